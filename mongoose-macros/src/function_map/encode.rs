@@ -1,0 +1,130 @@
+//! Writes the map's blob. `docs/identifier.md` gives the format; `mongoose` reads it.
+
+use std::collections::HashMap;
+
+use super::modules::ScannedFile;
+use super::paths::Label;
+use super::scan::{Entry, Item};
+
+const MAGIC: &[u8] = b"\0MongooseMap\0";
+const FORMAT: u8 = 1;
+
+#[derive(Default)]
+pub struct Encoder {
+    /// Each distinct name is stored once; entries refer to it by number.
+    names: HashMap<String, usize>,
+    name_table: Vec<u8>,
+    crates: Section,
+    files: Section,
+}
+
+#[derive(Default)]
+struct Section {
+    count: usize,
+    bytes: Vec<u8>,
+}
+
+impl Encoder {
+    /// Files added from now on belong to this crate.
+    pub fn begin_crate(&mut self, name: &str, package_dir: &Label) {
+        self.crates.count += 1;
+        put_bytes(&mut self.crates.bytes, name.as_bytes());
+        put_label(&mut self.crates.bytes, package_dir);
+    }
+
+    pub fn add_file(&mut self, label: &Label, file: &ScannedFile) {
+        let entries = self.entries(file.entries);
+        let out = &mut self.files.bytes;
+        self.files.count += 1;
+        put_number(out, self.crates.count - 1);
+        put_label(out, label);
+        put_bytes(out, file.module.as_bytes());
+        out.extend(checksum(file.text).to_le_bytes());
+        put_bytes(out, &entries);
+    }
+
+    pub fn finish(self, app_name: &str, app_version: &str) -> Vec<u8> {
+        let mut body = Vec::new();
+        put_bytes(&mut body, app_name.as_bytes());
+        put_bytes(&mut body, app_version.as_bytes());
+        for section in
+            [Section { count: self.names.len(), bytes: self.name_table }, self.crates, self.files]
+        {
+            put_number(&mut body, section.count);
+            body.extend_from_slice(&section.bytes);
+        }
+        let mut blob = [MAGIC, &[FORMAT], &checksum(&body).to_le_bytes()].concat();
+        put_bytes(&mut blob, &body);
+        blob
+    }
+
+    fn entries(&mut self, entries: &[Entry]) -> Vec<u8> {
+        let mut out = Vec::new();
+        let mut previous_line = 0;
+        for (at, entry) in entries.iter().enumerate() {
+            let (tag, span) = match &entry.item {
+                Item::Function(span) => (0, Some(span)),
+                Item::Loose(span) => (1, Some(span)),
+                Item::Scope => (2, None),
+                Item::TraitImpl { .. } => (3, None),
+            };
+            let is_empty = || entries.get(at + 1).is_none_or(|next| next.depth <= entry.depth);
+            if span.is_none() && is_empty() {
+                continue;
+            }
+            put_number(&mut out, entry.depth * 4 + tag);
+            put_number(&mut out, self.name_number(&entry.name));
+            if let Item::TraitImpl { trait_name } = &entry.item {
+                put_number(&mut out, self.name_number(trait_name));
+            }
+            if let Some(span) = span {
+                put_number(&mut out, span.start.0.saturating_sub(previous_line) as usize);
+                put_number(&mut out, span.start.1 as usize);
+                put_number(&mut out, (span.end.0 - span.start.0) as usize);
+                put_number(&mut out, span.end.1 as usize);
+                previous_line = span.start.0;
+            }
+        }
+        out
+    }
+
+    fn name_number(&mut self, name: &str) -> usize {
+        let next = self.names.len();
+        *self.names.entry(name.to_owned()).or_insert_with(|| {
+            put_bytes(&mut self.name_table, name.as_bytes());
+            next
+        })
+    }
+}
+
+/// LEB128.
+fn put_number(out: &mut Vec<u8>, mut number: usize) {
+    while number >= 0x80 {
+        out.push(number as u8 | 0x80);
+        number >>= 7;
+    }
+    out.push(number as u8);
+}
+
+fn put_bytes(out: &mut Vec<u8>, bytes: &[u8]) {
+    put_number(out, bytes.len());
+    out.extend_from_slice(bytes);
+}
+
+fn put_label(out: &mut Vec<u8>, label: &Label) {
+    out.push(label.outside.into());
+    put_bytes(out, label.text.as_bytes());
+}
+
+/// 32-bit FNV-1a, less carriage returns, so that a Windows checkout gives the same map. Written
+/// without calls, for the reason given in the lexer.
+fn checksum(bytes: &[u8]) -> u32 {
+    let (mut hash, mut at, len) = (0x811c_9dc5_u64, 0, bytes.len());
+    while at < len {
+        if bytes[at] != b'\r' {
+            hash = ((hash ^ bytes[at] as u64) * 0x0100_0193) & 0xffff_ffff;
+        }
+        at += 1;
+    }
+    hash as u32
+}

@@ -1,0 +1,97 @@
+//! What the compiler's command line says about the crate being built.
+
+use std::path::{Path, PathBuf};
+use std::{env, fs};
+
+use super::paths::normalize;
+
+pub struct Invocation {
+    pub crate_name: String,
+    /// The crate's root file, absolute.
+    pub root: PathBuf,
+    /// The folder that relative locations start from: under Cargo, the workspace.
+    pub base: PathBuf,
+    pub package_dir: PathBuf,
+    /// Whether files under `base` are spelled relative to it. They are not in a package that
+    /// Cargo fetched.
+    pub relative: bool,
+    /// Whether `#[cfg(test)]` modules are compiled.
+    pub with_tests: bool,
+    /// Examples, tests and benchmarks may use dev-dependencies.
+    pub with_dev_dependencies: bool,
+    /// Each `--remap-path-prefix`, in order.
+    pub remaps: Vec<(PathBuf, PathBuf)>,
+}
+
+impl Invocation {
+    /// `None` when the macro is not running inside rustc.
+    pub fn current() -> Option<Self> {
+        let arguments = arguments();
+        let values = |flag: &'static str| {
+            arguments
+                .iter()
+                .enumerate()
+                .filter_map(|(at, argument)| match argument.strip_prefix(flag)? {
+                    "" => arguments.get(at + 1).map(String::as_str),
+                    joined => joined.strip_prefix('='),
+                })
+                .collect::<Vec<_>>()
+        };
+        let crate_name = (*values("--crate-name").first()?).to_owned();
+        let root = arguments.iter().map(Path::new).find(|path| {
+            path.extension().is_some_and(|extension| extension == "rs") && path.is_file()
+        })?;
+
+        let working_dir = env::current_dir().ok()?;
+        let package_dir = env::var_os("CARGO_MANIFEST_DIR")
+            .map_or_else(|| working_dir.clone(), |dir| working_dir.join(dir));
+        // The system reports the working folder with links resolved; Cargo's paths keep them.
+        let is_working_dir = |dir: &&Path| {
+            *dir == working_dir || dir.canonicalize().is_ok_and(|dir| dir == working_dir)
+        };
+        let base = package_dir.ancestors().find(is_working_dir).unwrap_or(&working_dir).to_owned();
+
+        let with_tests = arguments.iter().any(|argument| argument == "--test")
+            || values("--cfg").contains(&"test");
+        let absolute_root = normalize(&base.join(root));
+        Some(Self {
+            crate_name,
+            relative: root.is_relative(),
+            with_tests,
+            with_dev_dependencies: with_tests
+                || absolute_root.starts_with(package_dir.join("examples")),
+            remaps: values("--remap-path-prefix")
+                .iter()
+                .filter_map(|remap| remap.rsplit_once('='))
+                .map(|(from, to)| (from.into(), to.into()))
+                .collect(),
+            root: absolute_root,
+            base,
+            package_dir,
+        })
+    }
+
+    /// How a panic's location will spell `file`.
+    pub fn spelling(&self, file: &Path) -> PathBuf {
+        let given = file.strip_prefix(&self.base).ok().filter(|_| self.relative).unwrap_or(file);
+        let remapped = self
+            .remaps
+            .iter()
+            .rev()
+            .find_map(|(from, to)| Some(to.join(given.strip_prefix(from).ok()?)));
+        normalize(remapped.as_deref().unwrap_or(given))
+    }
+}
+
+/// Cargo moves a very long command line into a file, named by `@path`.
+fn arguments() -> Vec<String> {
+    let mut arguments = Vec::new();
+    for argument in env::args_os().skip(1) {
+        let argument = argument.to_string_lossy();
+        match argument.strip_prefix('@').and_then(|path| fs::read_to_string(path).ok()) {
+            Some(lines) => arguments.extend(lines.lines().map(str::to_owned)),
+            None => arguments.push(argument.into_owned()),
+        }
+    }
+    arguments
+}

@@ -1,0 +1,80 @@
+//! Follows `mod` and `include!` from a crate's root to all of its files.
+
+use std::collections::HashSet;
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use super::paths::normalize;
+use super::scan::{self, Child, Entry, Source};
+
+pub struct ScannedFile<'a> {
+    pub path: &'a Path,
+    /// The file's module within the crate; empty for the root.
+    pub module: &'a str,
+    pub text: &'a [u8],
+    pub entries: &'a [Entry],
+}
+
+struct Pending {
+    path: PathBuf,
+    module: String,
+    /// `a.rs` keeps its children in `a/`; a root, a `mod.rs` or a `#[path]` file, beside itself.
+    subfolder: String,
+}
+
+/// Visits each file once. A module that another platform compiles is visited too, so that the map
+/// is the same everywhere.
+pub fn walk(
+    root: &Path,
+    with_tests: bool,
+    visited: &mut HashSet<PathBuf>,
+    visit: &mut dyn FnMut(&ScannedFile),
+) {
+    let mut waiting =
+        vec![Pending { path: root.to_owned(), module: String::new(), subfolder: String::new() }];
+    while let Some(file) = waiting.pop() {
+        let path = normalize(&file.path);
+        if !file.path.is_file() || !visited.insert(path.clone()) {
+            continue;
+        }
+        let Ok(text) = fs::read(&file.path) else { continue };
+        let outline = scan::outline(&text, with_tests);
+        visit(&ScannedFile {
+            path: &path,
+            module: &file.module,
+            text: &text,
+            entries: &outline.entries,
+        });
+        waiting.extend(outline.children.iter().rev().flat_map(|child| candidates(&file, child)));
+    }
+}
+
+/// The places where the compiler may find `child`.
+fn candidates(parent: &Pending, child: &Child) -> Vec<Pending> {
+    let scope = [parent.module.as_str(), child.scope.as_str()];
+    let module = scope.into_iter().filter(|part| !part.is_empty()).collect::<Vec<_>>().join("::");
+    let pending = |path, subfolder: &str| Pending {
+        path,
+        module: module.clone(),
+        subfolder: subfolder.to_owned(),
+    };
+
+    let beside = parent.path.parent().unwrap_or(Path::new(""));
+    // Explicit paths and plain names start from different folders until an inline module opens.
+    let (mut for_paths, mut for_names) = (beside.to_owned(), beside.join(&parent.subfolder));
+    for inline in &child.inline_modules {
+        for_names = match inline {
+            Source::Named(name) => for_names.join(name),
+            Source::Path(path) | Source::Included(path) => for_paths.join(path),
+        };
+        for_paths.clone_from(&for_names);
+    }
+    match &child.source {
+        Source::Named(name) => vec![
+            pending(for_names.join(format!("{name}.rs")), name),
+            pending(for_names.join(name).join("mod.rs"), ""),
+        ],
+        Source::Path(path) => vec![pending(for_paths.join(path), "")],
+        Source::Included(path) => vec![pending(beside.join(path), "")],
+    }
+}

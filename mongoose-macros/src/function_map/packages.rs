@@ -1,0 +1,88 @@
+//! Finds the user's crates: the one being compiled, its package's library, and their path and
+//! workspace dependencies, transitively.
+
+use std::collections::{BTreeMap, HashSet};
+use std::path::{Path, PathBuf};
+
+use super::invocation::Invocation;
+use super::manifest::{Dependency, Manifest};
+use super::paths::normalize;
+use super::published;
+
+pub struct Crate {
+    pub name: String,
+    pub root: PathBuf,
+    pub package_dir: PathBuf,
+}
+
+/// Libraries come first, so that a file which a binary shares with one has the library's name in
+/// every binary.
+pub fn own_crates(invocation: &Invocation) -> Vec<Crate> {
+    let mut crates = Vec::new();
+    let mut visited = HashSet::new();
+    let mut workspaces = Workspaces::default();
+    let mut waiting = vec![invocation.package_dir.clone()];
+    while let Some(dir) = waiting.pop() {
+        if !visited.insert(dir.clone()) {
+            continue;
+        }
+        let Some(manifest) = Manifest::read(&dir.join("Cargo.toml")) else { continue };
+        let Some(package) = manifest.get(&["package", "name"]) else { continue };
+        // Mongoose is often a path dependency, but never the user's code.
+        if manifest.is_proc_macro() || package == "mongoose" {
+            continue;
+        }
+        let with_dev = invocation.with_dev_dependencies && dir == invocation.package_dir;
+        let dependencies = manifest.dependencies(with_dev);
+        let mut elsewhere = BTreeMap::new();
+        for (name, dependency) in dependencies {
+            let (origin, dependency) = match dependency.inherited {
+                true => {
+                    workspaces.inherit(&dir, &manifest, &name).unwrap_or((dir.clone(), dependency))
+                }
+                false => (dir.clone(), dependency),
+            };
+            match &dependency.path {
+                Some(path) => waiting.push(normalize(&origin.join(path))),
+                None => drop(elsewhere.insert(name, dependency)),
+            }
+        }
+        waiting.extend(published::own_packages(&dir, &manifest, &elsewhere, &invocation.base));
+
+        let root = normalize(&dir.join(manifest.get(&["lib", "path"]).unwrap_or("src/lib.rs")));
+        if root.is_file() {
+            let name = manifest.get(&["lib", "name"]).unwrap_or(package).replace('-', "_");
+            crates.push(Crate { name, root, package_dir: dir });
+        }
+    }
+    crates.push(Crate {
+        name: invocation.crate_name.clone(),
+        root: invocation.root.clone(),
+        package_dir: invocation.package_dir.clone(),
+    });
+    crates
+}
+
+/// The `[workspace.dependencies]` of each folder asked about, so that each is read once.
+#[derive(Default)]
+struct Workspaces(BTreeMap<PathBuf, BTreeMap<String, Dependency>>);
+
+impl Workspaces {
+    /// What `name.workspace = true` stands for, and the folder that its path starts from.
+    fn inherit(
+        &mut self,
+        dir: &Path,
+        manifest: &Manifest,
+        name: &str,
+    ) -> Option<(PathBuf, Dependency)> {
+        let start = normalize(&dir.join(manifest.get(&["package", "workspace"]).unwrap_or("")));
+        start.ancestors().find_map(|root| {
+            let table = self.0.entry(root.to_owned()).or_insert_with(|| {
+                Manifest::read(&root.join("Cargo.toml"))
+                    .unwrap_or_default()
+                    .workspace_dependencies()
+            });
+            Some((root.to_owned(), table.get(name)?.clone()))
+        })
+    }
+}

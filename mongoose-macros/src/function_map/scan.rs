@@ -1,0 +1,247 @@
+//! Finds the functions of one file, the scopes that name them, and the files that it brings in.
+
+use super::impl_header;
+use super::lexer::Kind;
+use super::tokens::{Position, Tokens};
+
+#[derive(Debug, PartialEq)]
+pub enum Item {
+    Function(Span),
+    /// An inline module, a trait, or an inherent impl: it only lends its name.
+    Scope,
+    /// `impl Trait for Type`; the entry's name is the type.
+    TraitImpl {
+        trait_name: String,
+    },
+    /// Code outside any function: a static's initialiser, or a macro call that makes items. It
+    /// takes the blame for its own span but lends its name to nothing.
+    Loose(Span),
+}
+
+/// From the first token to the last, inclusive.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Span {
+    pub start: Position,
+    pub end: Position,
+}
+
+#[derive(Debug)]
+pub struct Entry {
+    /// How many entries around this one lend it their names.
+    pub depth: usize,
+    pub name: String,
+    pub item: Item,
+}
+
+impl Entry {
+    /// The entry's part of a function path.
+    pub fn segment(&self) -> String {
+        match &self.item {
+            Item::TraitImpl { trait_name } => format!("<{} as {trait_name}>", self.name),
+            _ => self.name.clone(),
+        }
+    }
+}
+
+/// How the source names another file or folder.
+#[derive(Clone)]
+pub enum Source {
+    Named(String),
+    Path(String),
+    Included(String),
+}
+
+/// A file that this one brings in.
+pub struct Child {
+    pub source: Source,
+    /// Its module, relative to this file's.
+    pub scope: String,
+    pub inline_modules: Vec<Source>,
+}
+
+#[derive(Default)]
+pub struct Outline {
+    /// In source order, so outer before inner.
+    pub entries: Vec<Entry>,
+    pub children: Vec<Child>,
+}
+
+/// An entry that lends its name until the token at `end`.
+struct OpenScope {
+    entry: usize,
+    end: usize,
+    folder: Option<Source>,
+}
+
+struct Scanner<'a> {
+    tokens: &'a Tokens<'a>,
+    with_tests: bool,
+    outline: Outline,
+    scopes: Vec<OpenScope>,
+    /// Up to these tokens, the scan is in a function or a static, and in a macro call.
+    code_end: usize,
+    macro_end: usize,
+}
+
+pub fn outline(text: &[u8], with_tests: bool) -> Outline {
+    let tokens = &Tokens::new(text);
+    let mut scanner = Scanner {
+        tokens,
+        with_tests,
+        outline: Outline::default(),
+        scopes: Vec::new(),
+        code_end: 0,
+        macro_end: 0,
+    };
+    let all = tokens.all.as_slice();
+    let (mut at, len) = (0, all.len());
+    while at < len {
+        let skipped_to = match all[at].kind {
+            Kind::Fn => scanner.function(at).and(None),
+            Kind::Impl => scanner.impl_block(at).and(None),
+            Kind::Trait => scanner.trait_definition(at).and(None),
+            Kind::StaticOrConst => scanner.static_item(at).and(None),
+            Kind::Mod => scanner.module(at),
+            Kind::Punct(b'!') => scanner.macro_call(at),
+            _ => None,
+        };
+        at = if let Some(end) = skipped_to { end + 1 } else { at + 1 };
+    }
+    scanner.outline
+}
+
+impl Scanner<'_> {
+    fn function(&mut self, at: usize) -> Option<()> {
+        let end = self.named_body_end(at)?;
+        self.open(at, self.tokens.name(at + 1), Item::Function(self.span(at, end)), end, None);
+        self.code_end = self.code_end.max(end);
+        Some(())
+    }
+
+    fn trait_definition(&mut self, at: usize) -> Option<()> {
+        let end = self.named_body_end(at)?;
+        self.open(at, self.tokens.name(at + 1), Item::Scope, end, None);
+        Some(())
+    }
+
+    fn impl_block(&mut self, at: usize) -> Option<()> {
+        let body = self.tokens.starts_item(at).then(|| self.tokens.body_after(at + 1))??;
+        let (type_name, trait_name) = impl_header::names(self.tokens, at + 1..body);
+        let item = trait_name.map_or(Item::Scope, |trait_name| Item::TraitImpl { trait_name });
+        self.open(at, type_name, item, self.tokens.all[body].partner, None);
+        Some(())
+    }
+
+    /// Returns the end of a module that is to be skipped.
+    fn module(&mut self, at: usize) -> Option<usize> {
+        let name = self.tokens.is_word(at + 1).then(|| self.tokens.name(at + 1))?;
+        let attributes = self.tokens.module_attributes(at);
+        let skipped = attributes.test_only && !self.with_tests;
+        let paths = attributes.paths.into_iter().map(Source::Path);
+        let mut sources = paths.chain([Source::Named(name.clone())]);
+        match self.tokens.kind(at + 2)? {
+            Kind::Open(b'{') if skipped => return Some(self.tokens.all[at + 2].partner),
+            Kind::Open(b'{') => {
+                self.open(at, name, Item::Scope, self.tokens.all[at + 2].partner, sources.next())
+            }
+            Kind::Punct(b';') if !skipped => {
+                sources.for_each(|source| self.child(at, source, Some(&name)))
+            }
+            _ => {}
+        }
+        None
+    }
+
+    fn static_item(&mut self, at: usize) -> Option<()> {
+        let tokens = self.tokens;
+        let name = at + 1 + usize::from(matches!(tokens.bytes(at + 1), b"mut" | b"ref"));
+        let is_parameter = matches!(tokens.kind_before(at), Some(Kind::Punct(b'<' | b',' | b'*')));
+        if at < self.code_end
+            || is_parameter
+            || tokens.bytes(name) == b"_"
+            || tokens.bytes(name + 1) != b":"
+        {
+            return None;
+        }
+        let end = tokens.statement_end(name);
+        self.code_end = end;
+        // An initialiser runs later only as a closure, or in a macro like `thread_local!`.
+        let has_closure =
+            || tokens.all[name..end].iter().any(|token| matches!(token.kind, Kind::Punct(b'|')));
+        (at < self.macro_end || has_closure()).then(|| {
+            self.push(at, tokens.name(name), Item::Loose(self.span(at, end)));
+        })
+    }
+
+    /// Returns the end of a `macro_rules!` definition, which no location points into.
+    fn macro_call(&mut self, bang: usize) -> Option<usize> {
+        let tokens = self.tokens;
+        let name = bang.checked_sub(1).filter(|&name| tokens.is_word(name))?;
+        if tokens.bytes(name) == b"macro_rules"
+            && matches!(tokens.kind(bang + 2), Some(Kind::Open(_)))
+        {
+            return Some(tokens.all[bang + 2].partner);
+        }
+        if bang < self.code_end || !matches!(tokens.kind(bang + 1), Some(Kind::Open(_))) {
+            return None;
+        }
+        let (start, end) = (tokens.path_start(name), tokens.all[bang + 1].partner);
+        if tokens.bytes(name) == b"include" {
+            self.child(bang, Source::Included(tokens.string(bang + 2)?), None);
+        } else if tokens.starts_item(start) {
+            let name = format!("{}!({})", tokens.name(name), self.first_name(bang + 2, end));
+            self.push(bang, name, Item::Loose(self.span(start, end)));
+            self.macro_end = self.macro_end.max(end);
+        }
+        None
+    }
+
+    /// The first name among a macro's arguments, which tells one call of it from another.
+    fn first_name(&self, mut at: usize, end: usize) -> String {
+        while at < end {
+            match self.tokens.all[at].kind {
+                Kind::Open(_) => at = self.tokens.all[at].partner,
+                Kind::Word
+                    if !matches!(self.tokens.bytes(at), b"pub" | b"struct" | b"enum" | b"ref") =>
+                {
+                    return self.tokens.name(at);
+                }
+                _ => {}
+            }
+            at += 1;
+        }
+        String::new()
+    }
+
+    fn named_body_end(&self, keyword: usize) -> Option<usize> {
+        let body =
+            self.tokens.is_word(keyword + 1).then(|| self.tokens.body_after(keyword + 2))??;
+        Some(self.tokens.all[body].partner)
+    }
+
+    fn span(&self, first: usize, last: usize) -> Span {
+        Span { start: self.tokens.position(first), end: self.tokens.position(last) }
+    }
+
+    fn close_scopes_before(&mut self, at: usize) {
+        while self.scopes.pop_if(|scope| scope.end < at).is_some() {}
+    }
+
+    fn push(&mut self, at: usize, name: String, item: Item) {
+        self.close_scopes_before(at);
+        self.outline.entries.push(Entry { depth: self.scopes.len(), name, item });
+    }
+
+    fn open(&mut self, at: usize, name: String, item: Item, end: usize, folder: Option<Source>) {
+        self.push(at, name, item);
+        self.scopes.push(OpenScope { entry: self.outline.entries.len() - 1, end, folder });
+    }
+
+    fn child(&mut self, at: usize, source: Source, module: Option<&str>) {
+        self.close_scopes_before(at);
+        let segments = self.scopes.iter().map(|scope| self.outline.entries[scope.entry].segment());
+        let scope = segments.chain(module.map(str::to_owned)).collect::<Vec<_>>().join("::");
+        let inline_modules = self.scopes.iter().filter_map(|scope| scope.folder.clone()).collect();
+        self.outline.children.push(Child { source, scope, inline_modules });
+    }
+}

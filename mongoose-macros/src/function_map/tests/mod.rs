@@ -1,0 +1,65 @@
+mod oracle;
+mod projects;
+mod properties;
+mod syntax;
+
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::sync::LazyLock;
+
+use super::scan::{self, Item, Span};
+
+/// The path and span of everything in `text` that can take the blame for a panic.
+fn blamable(text: &str) -> Vec<(String, Item)> {
+    let mut path = Vec::new();
+    let mut found = Vec::new();
+    for entry in scan::outline(text.as_bytes(), true).entries {
+        path.truncate(entry.depth);
+        path.push(entry.segment());
+        if matches!(entry.item, Item::Function(_) | Item::Loose(_)) {
+            found.push((path.join("::"), entry.item));
+        }
+    }
+    found
+}
+
+fn keys(text: &str) -> Vec<String> {
+    blamable(text).into_iter().map(|(key, _)| key).collect()
+}
+
+fn functions(text: &str) -> Vec<(String, Span)> {
+    let function =
+        |(key, item)| if let Item::Function(span) = item { Some((key, span)) } else { None };
+    blamable(text).into_iter().filter_map(function).collect()
+}
+
+/// Source files that other people wrote: those of some of this workspace's dependencies.
+static FOREIGN_SOURCES: LazyLock<Vec<PathBuf>> = LazyLock::new(|| {
+    let output = Command::new(env!("CARGO"))
+        .args(["metadata", "--format-version=1", "--filter-platform=host-tuple"])
+        .output()
+        .unwrap();
+    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    let metadata: serde_json::Value = serde_json::from_slice(&output.stdout).unwrap();
+    let chosen = ["syn", "serde_json", "gimli", "winnow", "backtrace", "memchr", "tokio", "rayon"];
+    let mut files = Vec::new();
+    for package in metadata["packages"].as_array().unwrap() {
+        if chosen.contains(&package["name"].as_str().unwrap()) {
+            let manifest = Path::new(package["manifest_path"].as_str().unwrap());
+            collect_sources(&manifest.with_file_name("src"), &mut files);
+        }
+    }
+    files.sort();
+    files
+});
+
+fn collect_sources(dir: &Path, files: &mut Vec<PathBuf>) {
+    for path in fs::read_dir(dir).unwrap().map(|entry| entry.unwrap().path()) {
+        if path.is_dir() {
+            collect_sources(&path, files);
+        } else if path.extension().is_some_and(|extension| extension == "rs") {
+            files.push(path);
+        }
+    }
+}

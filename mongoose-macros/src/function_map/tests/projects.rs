@@ -1,0 +1,149 @@
+//! Finding the user's crates and files on disk.
+
+use std::collections::HashSet;
+use std::fs;
+use std::path::Path;
+
+use tempfile::TempDir;
+
+use super::super::invocation::Invocation;
+use super::super::{build, modules, packages};
+
+fn tree(files: &[(&str, &str)]) -> TempDir {
+    let dir = TempDir::new().unwrap();
+    for (name, text) in files {
+        let path = dir.path().join(name);
+        fs::create_dir_all(path.parent().unwrap()).unwrap();
+        fs::write(path, text).unwrap();
+    }
+    dir
+}
+
+fn invocation(base: &Path, package: &str) -> Invocation {
+    Invocation {
+        crate_name: "app".into(),
+        root: base.join(package).join("src/main.rs"),
+        base: base.to_owned(),
+        package_dir: base.join(package).components().collect(),
+        relative: true,
+        with_tests: false,
+        with_dev_dependencies: false,
+        remaps: Vec::new(),
+    }
+}
+
+fn crate_names(invocation: &Invocation) -> Vec<String> {
+    let mut names: Vec<_> =
+        packages::own_crates(invocation).into_iter().map(|krate| krate.name).collect();
+    names.sort();
+    names
+}
+
+#[test]
+fn modules_are_followed_as_the_compiler_follows_them() {
+    let root = r#"mod a; pub(crate) mod b; mod missing; mod r#type; include!("gen/items.rs");
+        #[cfg_attr(unix, path = "sys/unix.rs")] #[cfg_attr(windows, path = r"sys/win.rs")] mod sys;
+        cfg_if! { if #[cfg(unix)] { mod inline { mod deep; } } }"#;
+    let dir = tree(&[
+        ("main.rs", root),
+        ("a.rs", r#"mod child; #[path = "beside.rs"] mod p; mod i { #[path = "x.rs"] mod q; }"#),
+        ("a/child.rs", r#"#[path = "../main.rs"] mod cycle;"#),
+        ("beside.rs", ""),
+        ("a/i/x.rs", ""),
+        ("b/mod.rs", "mod child;"),
+        ("b/child.rs", ""),
+        ("type.rs", ""),
+        ("gen/items.rs", ""),
+        ("sys/unix.rs", "mod io;"),
+        ("sys/io.rs", ""),
+        ("sys/win.rs", ""),
+        ("inline/deep.rs", ""),
+        ("unused.rs", ""),
+    ]);
+    let mut found = Vec::new();
+    modules::walk(&dir.path().join("main.rs"), false, &mut HashSet::new(), &mut |file| {
+        found.push(format!("{}={}", file.path.strip_prefix(&dir).unwrap().display(), file.module));
+    });
+    found.sort();
+    let expected = "a.rs=a a/child.rs=a::child a/i/x.rs=a::i::q b/child.rs=b::child b/mod.rs=b \
+        beside.rs=a::p gen/items.rs= inline/deep.rs=inline::deep main.rs= sys/io.rs=sys::io \
+        sys/unix.rs=sys sys/win.rs=sys type.rs=type";
+    assert_eq!(found.join(" "), expected);
+}
+
+fn workspace() -> TempDir {
+    let app = "\u{feff}[package]\r\nname = 'app'\r\n[lib]\r\nname = 'app_lib'\r\npath = 'lib.rs'\r\n\
+        [dependencies]\nserde = '1'\nshared.workspace = true\nmongoose = { path = '../mongoose' }\n\
+        derive = { features = ['a', 'b'], path = '../derive' }\n\
+        [target.'cfg(unix)'.dependencies.renamed]\npackage = 'far-away'\npath = '../../far'\n\
+        [dev-dependencies]\nhelper = { path = '../helper' }\n";
+    tree(&[
+        ("ws/Cargo.toml", "[workspace.dependencies]\nshared = { path = 'libs/shared' }"),
+        ("ws/app/Cargo.toml", app),
+        ("ws/app/lib.rs", "fn a() {}"),
+        ("ws/app/src/main.rs", "fn main() {}"),
+        (
+            "ws/libs/shared/Cargo.toml",
+            "package.name = 'shared'\ndependencies.app.path = '../../app'",
+        ),
+        ("ws/libs/shared/src/lib.rs", ""),
+        ("ws/derive/Cargo.toml", "package.name = 'derive'\nlib.proc-macro = true"),
+        ("ws/derive/src/lib.rs", ""),
+        ("ws/mongoose/Cargo.toml", "package.name = 'mongoose'"),
+        ("ws/mongoose/src/lib.rs", ""),
+        ("ws/helper/Cargo.toml", "package.name = 'helper'"),
+        ("ws/helper/src/lib.rs", ""),
+        ("far/Cargo.toml", "package.name = 'far-away'"),
+        ("far/src/lib.rs", "fn b() {}"),
+    ])
+}
+
+#[test]
+fn path_and_workspace_dependencies_are_the_users_code() {
+    let dir = workspace();
+    let mut invocation = invocation(&dir.path().join("ws"), "app");
+    assert_eq!(crate_names(&invocation), ["app", "app_lib", "far_away", "shared"]);
+    invocation.with_dev_dependencies = true;
+    assert!(crate_names(&invocation).contains(&"helper".to_owned()));
+}
+
+#[test]
+fn the_map_is_the_same_in_any_folder_and_with_any_remapping() {
+    let (here, there) = (workspace(), workspace());
+    let plain = build(Some(&invocation(&here.path().join("ws"), "app")), "app", "1.0.0");
+    let mut remapping = invocation(&there.path().join("ws"), "app");
+    remapping.remaps = vec![(there.path().join("far"), "/x".into())];
+    let remapped = build(Some(&remapping), "app", "1.0.0");
+
+    assert_eq!(plain.blob, remapped.blob);
+    assert!(plain.aliases.is_empty());
+    assert_eq!(Vec::from_iter(remapped.aliases), [("/x/".to_owned(), "far/".to_owned())]);
+}
+
+#[test]
+fn a_published_program_finds_its_own_libraries() {
+    let package = |name: &str, version: &str, repository: &str| {
+        format!("[package]\nname = '{name}'\nversion = '{version}'\nrepository = '{repository}'\n")
+    };
+    let app = package("app", "1.0.0", "ours")
+        + "metadata.mongoose.crates = ['app-listed']\n[dependencies]\n\
+           app-path = '0.2.1'\napp-inherited = '1'\napp-listed = '1'\nstranger = '1'";
+    let written = "[dependencies]\napp-path = { path = '../p', version = '0.2.1' }\n\
+        app-inherited.workspace = true\napp-listed = '1'\nstranger.workspace = true";
+    let dir = tree(&[("app-1.0.0/Cargo.toml", &app), ("app-1.0.0/Cargo.toml.orig", written)]);
+    for (name, version, repository) in [
+        ("app-path", "0.2.0", ""),
+        ("app-path", "0.2.5", ""),
+        ("app-path", "0.3.0", ""),
+        ("app-inherited", "1.4.0", "ours"),
+        ("app-listed", "1.0.0", "elsewhere"),
+        ("stranger", "1.0.0", "theirs"),
+    ] {
+        let folder = dir.path().join(format!("{name}-{version}"));
+        fs::create_dir_all(folder.join("src")).unwrap();
+        fs::write(folder.join("Cargo.toml"), package(name, version, repository)).unwrap();
+        fs::write(folder.join("src/lib.rs"), "").unwrap();
+    }
+    let found = crate_names(&invocation(&dir.path().join("app-1.0.0"), ""));
+    assert_eq!(found, ["app", "app_inherited", "app_listed", "app_path"]);
+}

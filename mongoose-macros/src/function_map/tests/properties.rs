@@ -1,0 +1,128 @@
+//! Seeded property tests.
+
+use std::fs;
+
+use fastrand::Rng;
+
+use super::super::encode::Encoder;
+use super::super::lexer::{Kind, tokenize};
+use super::super::modules::ScannedFile;
+use super::super::paths::Label;
+use super::super::scan::{Item, outline};
+use super::{FOREIGN_SOURCES, keys};
+
+fn some_source(rng: &mut Rng) -> String {
+    fs::read_to_string(rng.choice(FOREIGN_SOURCES.iter()).unwrap()).unwrap()
+}
+
+#[test]
+fn comments_and_blank_lines_change_no_key() {
+    let fillers = [
+        "\n\n",
+        "\r\n\t",
+        " // fn ghost() { \"\n",
+        " /* } /* impl A for B { */ ' */ ",
+        "\n/// mod nothing;\n",
+        "\u{2028}",
+    ];
+    let mut rng = Rng::with_seed(2026);
+    let mut compared = 0;
+    for _ in 0..80 {
+        let text = some_source(&mut rng);
+        let mut padded = String::new();
+        let mut copied = 0;
+        for token in tokenize(text.as_bytes()) {
+            // Not between the halves of `::`, `#!` or `b"..."`.
+            if !matches!(token.kind, Kind::Punct(_) | Kind::Quoted) && rng.u8(..4) == 0 {
+                padded += &text[copied..token.start];
+                padded += rng.choice(fillers).unwrap();
+                copied = token.start;
+            }
+        }
+        padded += &text[copied..];
+        assert_eq!(keys(&padded), keys(&text));
+        compared += keys(&text).len();
+    }
+    assert!(compared > 500, "only {compared} keys were compared");
+}
+
+#[test]
+fn no_input_makes_the_scan_panic_or_give_a_backward_span() {
+    let pieces = [
+        "fn ",
+        "impl",
+        "impl<",
+        " for ",
+        "mod ",
+        "trait ",
+        "static ",
+        "const ",
+        "where ",
+        "a",
+        "T ",
+        "r#",
+        "r\"",
+        "br##\"",
+        "'",
+        "\"",
+        "\\",
+        "/*",
+        "*/",
+        "//",
+        "\n",
+        "{",
+        "}",
+        "(",
+        ")",
+        "[",
+        "]",
+        "<",
+        ">",
+        "->",
+        "::",
+        ":",
+        ";",
+        ",",
+        "+",
+        "|",
+        "!",
+        "#",
+        "#!",
+        "é",
+        "\u{feff}",
+        "macro_rules!",
+        "include!(",
+        "#[path=",
+        "crate",
+        "'a ",
+    ];
+    let mut rng = Rng::with_seed(7);
+    for round in 0..30_000 {
+        let mut text = Vec::new();
+        if round % 200 == 0 {
+            text = some_source(&mut rng).into_bytes();
+            text.truncate(rng.usize(..=text.len()));
+        }
+        for _ in 0..rng.usize(..40) {
+            let at = if round % 200 == 0 { rng.usize(..=text.len()) } else { text.len() };
+            let piece = match rng.u8(..20) {
+                0 => vec![rng.u8(..)],
+                _ => rng.choice(pieces).unwrap().into(),
+            };
+            text.splice(at..at, piece);
+        }
+        let entries = outline(&text, false).entries;
+        for entry in &entries {
+            if let Item::Function(span) | Item::Loose(span) = entry.item {
+                assert!(span.start.0 <= span.end.0, "{}", String::from_utf8_lossy(&text));
+            }
+        }
+        let label = Label { text: String::new(), outside: false };
+        let mut encoder = Encoder::default();
+        encoder.begin_crate("a", &label);
+        encoder.add_file(
+            &label,
+            &ScannedFile { path: "".as_ref(), module: "", text: &text, entries: &entries },
+        );
+    }
+}

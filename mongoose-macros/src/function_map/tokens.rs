@@ -1,0 +1,132 @@
+//! Questions about the shape of a file's tokens: where a body starts, what an attribute says.
+
+use super::lexer::{self, Kind, Token};
+
+/// A line and a column, both from 1, as in a panic's location.
+pub type Position = (u32, u32);
+
+pub struct Tokens<'a> {
+    text: &'a [u8],
+    pub all: Vec<Token>,
+}
+
+/// What the attributes of a `mod` say about where and whether to find it.
+#[derive(Default)]
+pub struct ModuleAttributes {
+    /// From `#[path]`, and from each `#[cfg_attr(.., path = ..)]`.
+    pub paths: Vec<String>,
+    pub test_only: bool,
+}
+
+impl<'a> Tokens<'a> {
+    pub fn new(text: &'a [u8]) -> Self {
+        Self { text, all: lexer::tokenize(text) }
+    }
+
+    pub fn kind(&self, at: usize) -> Option<Kind> {
+        self.all.get(at).map(|token| token.kind)
+    }
+
+    /// The kind of the token before the one at `at`.
+    pub fn kind_before(&self, at: usize) -> Option<Kind> {
+        self.kind(at.checked_sub(1)?)
+    }
+
+    pub fn bytes(&self, at: usize) -> &'a [u8] {
+        self.all.get(at).map_or(&[], |token| &self.text[token.start..token.end])
+    }
+
+    pub fn is_word(&self, at: usize) -> bool {
+        matches!(self.kind(at), Some(Kind::Word))
+    }
+
+    /// The token's text, without the `r#` of a raw identifier.
+    pub fn name(&self, at: usize) -> String {
+        let bytes = self.bytes(at);
+        String::from_utf8_lossy(bytes.strip_prefix(b"r#").unwrap_or(bytes)).into_owned()
+    }
+
+    pub fn position(&self, at: usize) -> Position {
+        let token = &self.all[at];
+        (token.line, 1 + lexer::display_width(&self.text[token.line_start..token.start]))
+    }
+
+    /// The value of a string literal that names a file.
+    pub fn string(&self, at: usize) -> Option<String> {
+        let literal = str::from_utf8(self.bytes(at)).ok()?;
+        let body = literal.get(literal.find('"')? + 1..literal.rfind('"')?)?;
+        Some(if literal.starts_with('r') { body.to_owned() } else { body.replace("\\\\", "\\") })
+    }
+
+    /// The `{` that ends the header which starts at `at`, unless the item has no body.
+    pub fn body_after(&self, mut at: usize) -> Option<usize> {
+        let tokens = self.all.as_slice();
+        let (len, mut angles) = (tokens.len(), 0_usize);
+        while at < len {
+            match tokens[at].kind {
+                Kind::Open(b'{') if angles == 0 => return Some(at),
+                Kind::Open(_) => at = tokens[at].partner,
+                Kind::Punct(b'<') => angles += 1,
+                Kind::Punct(b'>') => angles = angles.checked_sub(1)?,
+                Kind::Punct(b';') | Kind::Close(_) | Kind::Mod | Kind::Trait => return None,
+                Kind::Fn if self.is_word(at + 1) => return None,
+                _ => {}
+            }
+            at += 1;
+        }
+        None
+    }
+
+    /// The last token of the statement that `at` is in.
+    pub fn statement_end(&self, mut at: usize) -> usize {
+        loop {
+            match self.kind(at + 1) {
+                None | Some(Kind::Close(_) | Kind::Punct(b';')) => return at,
+                Some(Kind::Open(_)) => at = self.all[at + 1].partner,
+                Some(_) => at += 1,
+            }
+        }
+    }
+
+    /// Whether an item may start at `at`, as opposed to a type or an expression.
+    pub fn starts_item(&self, at: usize) -> bool {
+        match self.kind_before(at) {
+            None | Some(Kind::Punct(b';') | Kind::Open(_) | Kind::Close(b'}' | b']')) => true,
+            Some(Kind::Word) => matches!(self.bytes(at - 1), b"unsafe" | b"default"),
+            Some(_) => false,
+        }
+    }
+
+    /// The first segment of the path whose last segment is at `at`.
+    pub fn path_start(&self, mut at: usize) -> usize {
+        while at >= 2 && self.bytes(at - 1) == b":" && self.bytes(at - 2) == b":" {
+            at -= 2;
+            if matches!(self.kind_before(at), Some(Kind::Word)) {
+                at -= 1;
+            }
+        }
+        at
+    }
+
+    /// Reads backwards from the `mod` at `at`.
+    pub fn module_attributes(&self, mut at: usize) -> ModuleAttributes {
+        let mut attributes = ModuleAttributes::default();
+        while let Some(kind) = self.kind_before(at) {
+            let (last, open) = (at - 1, self.all[at - 1].partner);
+            at = match kind {
+                Kind::Word if self.bytes(last) == b"pub" => last,
+                Kind::Close(b')') => open,
+                Kind::Close(b']') if self.kind_before(open) == Some(Kind::Punct(b'#')) => {
+                    let words: Vec<&[u8]> = (open + 1..last).map(|at| self.bytes(at)).collect();
+                    attributes.test_only |= matches!(words[..], [b"cfg", b"(", b"test", b")"]);
+                    let values = (open + 1..last)
+                        .filter(|&at| self.bytes(at) == b"path" && self.bytes(at + 1) == b"=");
+                    attributes.paths.extend(values.filter_map(|at| self.string(at + 2)));
+                    open - 1
+                }
+                _ => break,
+            };
+        }
+        attributes
+    }
+}

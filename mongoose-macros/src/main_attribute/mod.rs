@@ -1,0 +1,33 @@
+//! `#[mongoose::main]`.
+
+mod generate;
+mod parse;
+
+use proc_macro2::TokenStream;
+use syn::Error;
+
+use crate::options::{Options, Owner};
+use parse::Function;
+
+/// Never fails: beside any error it emits the user's item, so that editors keep working.
+pub fn expand(options: TokenStream, item: TokenStream) -> TokenStream {
+    let (options, mut errors) = Options::parse(options, Owner::Main);
+    let mut output = match syn::parse2::<Function>(item.clone()) {
+        Ok(function) => {
+            let misuses = function.misuses(&options);
+            let usable = misuses.is_empty();
+            errors.extend(misuses);
+            if usable {
+                generate::wrap(&function, &options)
+            } else {
+                generate::unwrapped(item, &options)
+            }
+        }
+        Err(error) => {
+            errors.push(error);
+            generate::unwrapped(item, &options)
+        }
+    };
+    output.extend(errors.iter().map(Error::to_compile_error));
+    output
+}

@@ -1,0 +1,187 @@
+//! The options of `#[mongoose::main(..)]` and `start!(..)`.
+
+use proc_macro2::{Delimiter, Ident, TokenStream, TokenTree};
+use quote::ToTokens;
+use syn::{Error, LitBool, LitInt, LitStr, Path};
+
+/// The macro whose options are being read.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Owner {
+    Main,
+    Start,
+}
+
+impl Owner {
+    fn valid_options(self) -> &'static str {
+        match self {
+            Self::Main => {
+                "`extended`, `identifier`, `exit_code`, `report_errors`, `survived`, `signals`, \
+                 `deadline_secs` and `crate`"
+            }
+            Self::Start => {
+                "`reporters`, `extended`, `identifier`, `exit_code`, `survived`, `deadline_secs` \
+                 and `crate`"
+            }
+        }
+    }
+}
+
+/// What the user asked for. `None` leaves the default to the runtime.
+#[derive(Default)]
+pub struct Options {
+    pub extended: Option<bool>,
+    pub by_call_path: Option<bool>,
+    pub exit_code: Option<u8>,
+    /// The option's own token, for errors about it.
+    pub report_errors: Option<Ident>,
+    /// A variant of the runtime's `Survived`.
+    pub survived: Option<&'static str>,
+    pub signals: Option<bool>,
+    pub deadline_secs: Option<u16>,
+    pub krate: Option<TokenStream>,
+    pub reporters: Option<TokenStream>,
+}
+
+impl Options {
+    /// Reads every option that it can, and returns an error for each that it cannot.
+    pub fn parse(input: TokenStream, owner: Owner) -> (Self, Vec<Error>) {
+        let mut options = Self::default();
+        let mut errors = Vec::new();
+        let mut seen = Vec::new();
+        let tokens: Vec<TokenTree> = input.into_iter().collect();
+        for tokens in tokens.split(|token| is_punct(token, ',')) {
+            let Some((first, rest)) = tokens.split_first() else { continue };
+            let result = Setting::new(first, rest, owner).and_then(|setting| {
+                if seen.contains(&setting.name) {
+                    let remedy = format!("`{}` is given twice; remove one", setting.name);
+                    return Err(Error::new_spanned(setting.name, remedy));
+                }
+                seen.push(setting.name);
+                options.apply(&setting, owner)
+            });
+            errors.extend(result.err());
+        }
+        (options, errors)
+    }
+
+    fn apply(&mut self, setting: &Setting, owner: Owner) -> syn::Result<()> {
+        let name = setting.name;
+        match (name.to_string().as_str(), owner) {
+            ("extended", _) => self.extended = Some(setting.flag()?),
+            ("identifier", _) => {
+                let choices = [("function", false), ("call_path", true)];
+                self.by_call_path = Some(setting.choice(&choices)?);
+            }
+            ("exit_code", _) => {
+                let code = setting.number(0, u8::MAX.into())?;
+                self.exit_code = u8::try_from(code).ok();
+            }
+            ("survived", _) => {
+                let choices = [("threads", "Threads"), ("all", "All"), ("none", "None")];
+                self.survived = Some(setting.choice(&choices)?);
+            }
+            ("deadline_secs", _) => self.deadline_secs = Some(setting.number(1, 3600)?),
+            ("crate", _) => self.krate = Some(setting.path()?),
+            ("report_errors", Owner::Main) => {
+                self.report_errors = setting.flag()?.then(|| name.clone());
+            }
+            ("signals", Owner::Main) => self.signals = Some(setting.flag()?),
+            ("reporters", Owner::Start) => self.reporters = Some(setting.list()?),
+            ("report_errors" | "signals", Owner::Start) => {
+                let remedy = format!("`{name}` needs control of `main`; use `#[mongoose::main]`");
+                return Err(Error::new_spanned(name, remedy));
+            }
+            ("reporters", Owner::Main) => {
+                let remedy = "declare reporters beside `main`: `mongoose::reporters! { ... }`";
+                return Err(Error::new_spanned(name, remedy));
+            }
+            _ => {
+                let valid = owner.valid_options();
+                let remedy = format!("unknown option `{name}`; the options are {valid}");
+                return Err(Error::new_spanned(name, remedy));
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Whether `token` is the given punctuation mark.
+pub fn is_punct(token: &TokenTree, mark: char) -> bool {
+    matches!(token, TokenTree::Punct(punct) if punct.as_char() == mark)
+}
+
+/// One `name` or `name = value`.
+struct Setting<'a> {
+    name: &'a Ident,
+    /// Empty for a bare name.
+    value: TokenStream,
+}
+
+impl<'a> Setting<'a> {
+    fn new(first: &'a TokenTree, rest: &[TokenTree], owner: Owner) -> syn::Result<Self> {
+        let TokenTree::Ident(name) = first else {
+            let remedy = format!("expected an option; the options are {}", owner.valid_options());
+            return Err(Error::new_spanned(first, remedy));
+        };
+        match rest {
+            [] => Ok(Self { name, value: TokenStream::new() }),
+            [equals, value @ ..] if is_punct(equals, '=') && !value.is_empty() => {
+                Ok(Self { name, value: value.iter().cloned().collect() })
+            }
+            [stray, ..] => {
+                Err(Error::new_spanned(stray, format!("expected `,` or `{name} = VALUE`")))
+            }
+        }
+    }
+
+    fn expected(&self, form: &str) -> Error {
+        let guilty = if self.value.is_empty() { self.name as &dyn ToTokens } else { &self.value };
+        Error::new_spanned(guilty, format!("write {form}"))
+    }
+
+    fn flag(&self) -> syn::Result<bool> {
+        if self.value.is_empty() {
+            return Ok(true);
+        }
+        syn::parse2(self.value.clone())
+            .map(|flag: LitBool| flag.value)
+            .map_err(|_| self.expected(&format!("`{0}` or `{0} = false`", self.name)))
+    }
+
+    fn number(&self, least: u16, most: u16) -> syn::Result<u16> {
+        syn::parse2(self.value.clone())
+            .and_then(|number: LitInt| number.base10_parse())
+            .ok()
+            .filter(|number| (least..=most).contains(number))
+            .ok_or_else(|| {
+                let name = self.name;
+                self.expected(&format!("`{name} = N`, with a whole number from {least} to {most}"))
+            })
+    }
+
+    fn choice<T: Copy>(&self, choices: &[(&str, T)]) -> syn::Result<T> {
+        let given = syn::parse2(self.value.clone()).map(|text: LitStr| text.value()).ok();
+        let chosen = choices.iter().find(|(word, _)| given.as_deref() == Some(word));
+        chosen.map(|(_, value)| *value).ok_or_else(|| {
+            let spell = |(word, _): &(&str, T)| format!("`{} = \"{word}\"`", self.name);
+            self.expected(&choices.iter().map(spell).collect::<Vec<_>>().join(" or "))
+        })
+    }
+
+    /// Quotes are accepted because tokio and serde want them.
+    fn path(&self) -> syn::Result<TokenStream> {
+        syn::parse2::<Path>(self.value.clone())
+            .or_else(|_| syn::parse2::<LitStr>(self.value.clone())?.parse())
+            .map(ToTokens::into_token_stream)
+            .map_err(|_| self.expected("`crate = path::to::mongoose`"))
+    }
+
+    fn list(&self) -> syn::Result<TokenStream> {
+        match syn::parse2(self.value.clone()) {
+            Ok(TokenTree::Group(list)) if list.delimiter() == Delimiter::Bracket => {
+                Ok(list.stream())
+            }
+            _ => Err(self.expected("`reporters = [first, second]`")),
+        }
+    }
+}

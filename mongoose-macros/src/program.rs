@@ -1,0 +1,45 @@
+//! The constant that tells the runtime about the user's crate and options.
+
+use proc_macro2::{Ident, Literal, Span, TokenStream};
+use quote::quote;
+
+use crate::function_map::{self, Embedded};
+use crate::options::Options;
+
+/// An expression of type `&'static Program`.
+pub fn expand(krate: &TokenStream, options: &Options) -> TokenStream {
+    let cargo = |name| std::env::var(name).ok().filter(|value| !value.is_empty());
+    let name = cargo("CARGO_PKG_NAME").unwrap_or_else(|| "program".to_owned());
+    let version = cargo("CARGO_PKG_VERSION").unwrap_or_else(|| "0.0.0".to_owned());
+    let contact =
+        cargo("CARGO_PKG_HOMEPAGE").or_else(|| cargo("CARGO_PKG_REPOSITORY")).unwrap_or_default();
+
+    let Embedded { blob, aliases } = function_map::of_this_crate(&name, &version);
+    let map = Literal::byte_string(&blob);
+    let aliases = aliases.iter().map(|(spelled, mapped)| quote!((#spelled, #mapped)));
+
+    let survived = options.survived.map(|variant| Ident::new(variant, Span::call_site()));
+    let settings = [
+        options.extended.map(|on| quote!(extended: #on)),
+        options.by_call_path.map(|on| quote!(by_call_path: #on)),
+        options.exit_code.map(|code| quote!(exit_code: ::core::option::Option::Some(#code))),
+        survived.map(|variant| quote!(survived: #krate::__private::Survived::#variant)),
+        options.signals.map(|on| quote!(signals: #on)),
+        options.deadline_secs.map(|seconds| quote!(deadline_secs: #seconds)),
+    ];
+    let settings = settings.iter().flatten();
+
+    quote! {
+        &#krate::__private::Program {
+            name: #name,
+            version: #version,
+            contact: #contact,
+            debug: ::core::cfg!(debug_assertions),
+            unwinds: ::core::cfg!(panic = "unwind"),
+            map: #map,
+            aliases: &[#(#aliases),*],
+            #(#settings,)*
+            ..#krate::__private::Program::DEFAULTS
+        }
+    }
+}
