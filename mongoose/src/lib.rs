@@ -1,1 +1,182 @@
-//! x
+//! A graceful end for a shipped program, and one five-digit number for each of its bugs.
+//!
+//! ```standalone_crate
+//! #[mongoose::main]
+//! fn main() {
+//!     mongoose::set_session_info("store", "Leeds");
+//!     // ...
+//! }
+//! ```
+//!
+//! When a panic, a segfault or a stack overflow ends that program, its user reads:
+//!
+//! ```text
+//! Sorry, shop has met a problem and cannot continue.
+//! Please report it, with the number below, at https://shop.example.com
+//! The details were saved in ~/.local/state/shop/incidents.log
+//!
+//! Mongoose Incident Identifier: 40375
+//! ```
+//!
+//! The number is a hash of the failing function's name. It is the same on every computer, in debug
+//! and stripped builds, and in later versions. For that, the attribute puts the names of your
+//! functions in the binary.
+//!
+//! | To | Use |
+//! |---|---|
+//! | set it up | [`#[main]`](macro@main), or [`start!`] where `main` is not yours |
+//! | choose where incidents go | [`reporters!`], [`register_reporter`], [`Reporter`] |
+//! | add context | [`set_session_info`] |
+//! | report an error that you handled | [`report`] |
+//! | run code that is expected to panic | [`catch`] |
+//! | respect privacy | [`set_sending`], [`Redactor`] |
+//!
+//! # Features
+//!
+//! All are off by default, which leaves [`ConsoleReporter`] and [`FileLogReporter`].
+//!
+//! | Feature | Adds |
+//! |---|---|
+//! | `email` | `EmailReporter` |
+//! | `webhook` | `WebhookReporter` |
+//! | `sentry` | `SentryReporter` |
+//! | `dialog` | `DialogReporter` |
+//! | `log` | `LogReporter` |
+//! | `testing` | the module `testing` |
+//!
+//! # Environment
+//!
+//! `MONGOOSE=off` gives plain Rust behaviour. With `MONGOOSE=local`, nothing leaves the machine.
+//!
+//! The repository's `docs/` folder has the manual: how identifiers are made, the formats, and what
+//! happens for each way to fail.
+
+mod capture;
+mod consent;
+mod dispatch;
+mod identify;
+mod incident;
+mod os;
+mod program;
+mod reporters;
+mod runtime;
+#[cfg(feature = "testing")]
+pub mod testing;
+
+pub use incident::{Basis, Frame, Identifier, Incident, Kind, Location, Traceback};
+#[cfg(feature = "dialog")]
+pub use reporters::DialogReporter;
+#[cfg(feature = "email")]
+pub use reporters::EmailReporter;
+#[cfg(feature = "log")]
+pub use reporters::LogReporter;
+#[cfg(feature = "sentry")]
+pub use reporters::SentryReporter;
+#[cfg(feature = "webhook")]
+pub use reporters::WebhookReporter;
+pub use reporters::{ConsoleReporter, FileLogReporter, Redactor, ReportError, Reporter};
+pub use runtime::api::{
+    catch, last_incident, register_reporter, report, set_sending, set_session_info,
+};
+pub use runtime::entry::{Guard, stop};
+
+/// Catches what nothing else caught, gives it an [`Identifier`], and reports it.
+///
+/// It goes on any ordinary `main`, above or below an attribute like `#[tokio::main]`. The function
+/// is kept as it is, inside a `main` that passes it to Mongoose with the package's name and version
+/// and a map of its functions.
+///
+/// ```standalone_crate
+/// #[mongoose::main(extended, report_errors, exit_code = 70)]
+/// fn main() -> std::io::Result<()> {
+///     Ok(())
+/// }
+/// ```
+///
+/// | Option | Meaning |
+/// |---|---|
+/// | `extended` | Show `501-40375-72`: the version, the identifier and the line modulo 100. |
+/// | `identifier = "call_path"` | Number a bug by all of your functions on the stack. This needs debug info to be stable. The default is `"function"`. |
+/// | `exit_code = N` | The status after a panic, in place of 101. |
+/// | `report_errors` | An `Err` from `main` is a fatal incident too. |
+/// | `survived = "all"` or `"none"` | Which panics that the process outlives are incidents. The default, `"threads"`, is those not on the main thread. |
+/// | `signals = false` | Leave segfaults, stack overflows and aborts alone. |
+/// | `deadline_secs = N` | The time that reporters get together, in place of 5 s. |
+/// | `crate = path` | Where Mongoose is, if it is renamed or re-exported. |
+pub use mongoose_macros::main;
+
+/// Declares the program's reporters, in place of the console and the default log.
+///
+/// Write it once, in any module of the crate whose root has [`#[main]`](macro@main). An entry is a
+/// [`Reporter`], an `Option` of one, a closure or a [`Redactor`], and may carry `#[cfg(..)]`.
+///
+/// ```standalone_crate
+/// use mongoose::{ConsoleReporter, FileLogReporter};
+///
+/// mongoose::reporters! {
+///     ConsoleReporter::new().contact("Ring the help desk on extension 204."),
+///     FileLogReporter::long("shop.log"),
+///     std::env::var_os("SHOP_JSON_LOG").map(FileLogReporter::json),
+///     #[cfg(debug_assertions)]
+///     |incident| Ok(eprintln!("{incident:#?}")),
+/// }
+///
+/// #[mongoose::main]
+/// fn main() {}
+/// ```
+///
+/// Entries are evaluated before the body of `main`, and again in the fresh run that reports a crash
+/// by signal, so they should have no side effects. Their order does not matter: files are written
+/// first, then the console, then the rest side by side.
+#[macro_export]
+macro_rules! reporters {
+    ($($entries:tt)*) => {
+        $crate::__private::reporters! { $crate $($entries)* }
+    };
+}
+
+/// Starts Mongoose in code that does not own `main`, and returns the [`Guard`] that keeps it going.
+///
+/// It gives the same identifiers as [`#[main]`](macro@main), and takes the same options but for
+/// `report_errors` and `signals`. `reporters = [..]` takes the place of [`reporters!`]. The calling
+/// thread counts as the main one. If Mongoose is running already, it does nothing.
+///
+/// ```
+/// use mongoose::{ConsoleReporter, FileLogReporter};
+///
+/// let _guard = mongoose::start!(extended, reporters = [ConsoleReporter::new(), FileLogReporter::long("plugin.log")]);
+/// ```
+///
+/// Unwinding goes on after the report, unless `exit_code` is given. Make the guard first, so that
+/// it is dropped last.
+#[macro_export]
+macro_rules! start {
+    ($($options:tt)*) => {
+        $crate::__private::start_with!($crate $($options)*)
+    };
+}
+
+/// For the macros and the `mongoose` command, which are released together with this crate. Nothing
+/// here is stable.
+#[doc(hidden)]
+pub mod __private {
+    pub use mongoose_macros::{program, reporters, start as start_with};
+
+    pub use crate::dispatch::roster::{Declared, Undeclared};
+    pub use crate::program::{Program, Survived};
+    pub use crate::runtime::entry::{run, run_reporting_errors, start};
+    #[cfg(feature = "testing")]
+    pub use crate::testing::run_in_child;
+
+    pub mod describe {
+        pub use crate::capture::error::{Returned, prelude};
+    }
+
+    pub mod desk {
+        pub use crate::identify::frames::Symbol;
+        pub use crate::identify::key::{extended, fingerprint, signal_in};
+        pub use crate::identify::locate::Locator;
+        pub use crate::identify::map::{Function, FunctionMap, UnknownFormat};
+        pub use crate::incident::text::Escaped;
+    }
+}

@@ -1,0 +1,81 @@
+//! What the function map costs in a program of 100,000 lines, and of a million.
+//!
+//! The lines are in a module that is scanned but, thanks to a `cfg`, never compiled. So the
+//! difference from the same program without them is the map's cost and nothing else.
+
+use std::fmt::Write;
+use std::time::Instant;
+
+use crate::project::{MONGOOSE, Project};
+use crate::timing;
+
+const LINES_IN_A_FILE: usize = 500;
+
+pub fn print() {
+    let sizes = [0, 100_000, 1_000_000];
+    let project = Project::new("map", MONGOOSE);
+    let mut rng = fastrand::Rng::with_seed(5);
+    for lines in sizes {
+        let files = 0..lines / LINES_IN_A_FILE;
+        project.write(
+            &format!("src/bulk{lines}/mod.rs"),
+            &files.clone().map(|file| format!("mod part{file};\n")).collect::<String>(),
+        );
+        files.for_each(|file| {
+            project.write(&format!("src/bulk{lines}/part{file}.rs"), &source_file(&mut rng))
+        });
+    }
+    let choose = |lines: usize| {
+        project.write(
+            "src/main.rs",
+            &format!("#[cfg(any())]\nmod bulk{lines};\n#[mongoose::main]\nfn main() {{}}\n"),
+        );
+    };
+    let bytes = sizes.map(|lines| {
+        choose(lines);
+        project.release().1.metadata().unwrap().len()
+    });
+    project.cargo("build");
+    let times = timing::interleaved(15, &sizes, |&lines| {
+        choose(lines);
+        let started = Instant::now();
+        project.cargo("build");
+        started.elapsed()
+    });
+
+    println!("\n| Lines | Added to a debug rebuild | Added to the binary |\n|---|---|---|");
+    for at in 1..sizes.len() {
+        let time = times[at].saturating_sub(times[0]).as_secs_f64();
+        println!("| {} | {time:.3} s | {} kB |", sizes[at], (bytes[at] - bytes[0]) / 1000);
+    }
+}
+
+/// A function to every 14 lines, and hardly a name used twice: denser than most real code.
+fn source_file(rng: &mut fastrand::Rng) -> String {
+    let mut name = || (0..rng.usize(6..16)).map(|_| rng.lowercase()).collect::<String>();
+    let mut text = String::new();
+    while text.lines().count() < LINES_IN_A_FILE {
+        writeln!(text, "impl<T: Clone> T{}<T> {{", name()).unwrap();
+        for _ in 0..7 {
+            write!(text, "{}", METHOD.replace("NAME", &name())).unwrap();
+        }
+        text.push_str("}\n");
+    }
+    text
+}
+
+const METHOD: &str = r#"    /// Adds up the entries whose key is wanted, and says how many there were.
+    pub fn NAME(&mut self, wanted: &str, limit: usize) -> Result<Vec<T>, Error> {
+        let mut found = Vec::with_capacity(limit);
+        for (key, value) in self.entries.iter().take(limit) {
+            // Older files have keys with a prefix.
+            match key.strip_prefix("old/") {
+                Some(rest) if rest == wanted => found.push(value.clone()),
+                Some(_) => continue,
+                None => return Err(Error::Missing(key.to_owned())),
+            }
+        }
+        Ok(found)
+    }
+
+"#;

@@ -1,0 +1,74 @@
+//! One small program, bare and with each crash reporter: `cargo bench --bench peers`.
+//!
+//! Name parts to run only those: `-- times builds behaviour map`. The peers are built in projects
+//! of their own under `target/tmp`, so they stay out of the workspace's lock file.
+
+mod behaviour;
+mod contender;
+mod function_map;
+mod project;
+mod timing;
+
+use std::time::Duration;
+
+use contender::{Contender, NAMES};
+
+fn main() {
+    let chosen: Vec<String> =
+        std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
+    let wants = |part: &str| chosen.is_empty() || chosen.iter().any(|chosen| chosen == part);
+    if ["times", "builds", "behaviour"].into_iter().any(wants) {
+        let contenders = NAMES.map(Contender::build);
+        println!("| | {} |\n|---|{}", NAMES.join(" | "), "---|".repeat(NAMES.len()));
+        if wants("times") {
+            times(&contenders);
+        }
+        if wants("builds") {
+            builds(&contenders);
+        }
+        if wants("behaviour") {
+            behaviour::print(&contenders);
+        }
+    }
+    if wants("map") {
+        function_map::print();
+    }
+}
+
+fn print_row(title: &str, cells: impl IntoIterator<Item = String>) {
+    println!("| {title} | {} |", cells.into_iter().collect::<Vec<_>>().join(" | "));
+}
+
+fn times(contenders: &[Contender]) {
+    for (title, scenario, rounds) in [
+        ("Start and exit", "healthy", 2000),
+        ("Panic to exit", "panic", 500),
+        ("2,000 caught panics", "catch-many", 40),
+    ] {
+        let medians = timing::interleaved(rounds, contenders, |contender| contender.time(scenario));
+        let cell = |time: &Duration| {
+            format!(
+                "{:.2} ms, {:.2} ×",
+                time.as_secs_f64() * 1e3,
+                time.div_duration_f64(medians[0])
+            )
+        };
+        print_row(title, medians.iter().map(cell));
+    }
+}
+
+fn builds(contenders: &[Contender]) {
+    let size = |contender: &Contender| contender.stripped.metadata().unwrap().len();
+    let added = |contender| format!("{} kB", (size(contender) - size(&contenders[0])) / 1000);
+    print_row("Added to a stripped binary", contenders.iter().map(added));
+    print_row(
+        "Crates",
+        contenders.iter().map(|contender| contender.project.dependency_count().to_string()),
+    );
+    let medians =
+        timing::interleaved(3, contenders, |contender| contender.project.clean_build_cpu());
+    print_row(
+        "Clean release build, CPU",
+        medians.iter().map(|time| format!("{:.1} s", time.as_secs_f64())),
+    );
+}

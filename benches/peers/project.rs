@@ -1,0 +1,70 @@
+//! A Cargo project made for the benchmark.
+
+use std::collections::BTreeSet;
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::time::Duration;
+
+use crate::timing;
+
+pub const MONGOOSE: &str =
+    concat!("mongoose = { path = '", env!("CARGO_MANIFEST_DIR"), "/mongoose' }");
+
+pub struct Project {
+    pub dir: PathBuf,
+}
+
+impl Project {
+    pub fn new(folder: &str, dependency: &str) -> Self {
+        let project =
+            Self { dir: Path::new(env!("CARGO_TARGET_TMPDIR")).join("peers").join(folder) };
+        let package = "[package]\nname = 'subject'\nversion = '1.0.0'\nedition = '2024'";
+        project.write(
+            "Cargo.toml",
+            &format!("{package}\n[workspace]\n[dependencies]\n{dependency}\n"),
+        );
+        project
+    }
+
+    pub fn write(&self, name: &str, text: &str) {
+        let path = self.dir.join(name);
+        fs::create_dir_all(path.parent().unwrap()).unwrap();
+        fs::write(path, text).unwrap();
+    }
+
+    pub fn cargo(&self, arguments: &str) -> String {
+        let mut cargo = Command::new(env!("CARGO"));
+        let output = cargo
+            .args(arguments.split(' '))
+            .current_dir(&self.dir)
+            .env_remove("CARGO_TARGET_DIR")
+            .output()
+            .unwrap();
+        assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+        String::from_utf8(output.stdout).unwrap()
+    }
+
+    /// Builds in release, and returns that executable and a stripped copy.
+    pub fn release(&self) -> (PathBuf, PathBuf) {
+        self.cargo("build --release");
+        let (plain, stripped) = (self.dir.join("plain"), self.dir.join("stripped"));
+        fs::copy(self.dir.join("target/release/subject"), &plain).unwrap();
+        assert!(
+            Command::new("strip").arg(&plain).arg("-o").arg(&stripped).status().unwrap().success()
+        );
+        (plain, stripped)
+    }
+
+    pub fn dependency_count(&self) -> usize {
+        let tree = self.cargo("tree --edges=normal,build --prefix=none");
+        let packages: BTreeSet<Vec<&str>> =
+            tree.lines().map(|line| line.split(' ').take(2).collect()).collect();
+        packages.len() - 1
+    }
+
+    pub fn clean_build_cpu(&self) -> Duration {
+        self.cargo("clean");
+        timing::children_cpu(|| drop(self.cargo("build --release")))
+    }
+}

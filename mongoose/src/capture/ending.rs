@@ -1,0 +1,86 @@
+//! Agrees, between threads and signal handlers, on who reports the end of the process.
+//! Everything here is safe in a signal handler.
+
+use std::cell::Cell;
+use std::sync::atomic::Ordering::SeqCst;
+use std::sync::atomic::{AtomicBool, AtomicU8};
+use std::thread;
+use std::time::{Duration, Instant};
+
+const HEALTHY: u8 = 0;
+const REPORTING: u8 = 1;
+/// Reported, and the thread that did it is about to kill the process.
+const DYING: u8 = 2;
+const REPORTED: u8 = 3;
+
+static STATE: AtomicU8 = AtomicU8::new(HEALTHY);
+static BY_SIGNAL: AtomicBool = AtomicBool::new(false);
+/// Whether survived incidents are waiting to be written.
+static BACKLOG: AtomicBool = AtomicBool::new(false);
+
+thread_local! {
+    static IS_REPORTER: Cell<bool> = const { Cell::new(false) };
+}
+
+/// Whether the caller is the one to report.
+pub fn claim() -> bool {
+    let claimed = STATE.compare_exchange(HEALTHY, REPORTING, SeqCst, SeqCst).is_ok();
+    IS_REPORTER.set(claimed || IS_REPORTER.get());
+    claimed
+}
+
+/// The report is made; the process will die of an abort or a signal.
+pub fn dying() {
+    STATE.store(DYING, SeqCst);
+}
+
+/// The report is made, and the process may exit as it likes.
+pub fn reported() {
+    STATE.store(REPORTED, SeqCst);
+}
+
+/// The process lives on after all, and may fail again.
+pub fn reset() {
+    STATE.store(HEALTHY, SeqCst);
+    IS_REPORTER.set(false);
+}
+
+pub fn has_begun() -> bool {
+    STATE.load(SeqCst) != HEALTHY
+}
+
+/// Holds this thread while another reports the end, so that it neither cuts the report short nor
+/// changes the exit status.
+pub fn wait_for_reporter(patience: Duration) {
+    wait_while(patience, || !IS_REPORTER.get() && matches!(STATE.load(SeqCst), REPORTING | DYING));
+}
+
+#[cfg(unix)]
+pub fn blame_signal() {
+    BY_SIGNAL.store(true, SeqCst);
+}
+
+pub fn is_by_signal() -> bool {
+    BY_SIGNAL.load(SeqCst) && STATE.load(SeqCst) == REPORTING
+}
+
+pub fn set_backlog(waiting: bool) {
+    BACKLOG.store(waiting, SeqCst);
+}
+
+#[cfg(unix)]
+pub fn wait_for_backlog(patience: Duration) {
+    wait_while(patience, || BACKLOG.load(SeqCst));
+}
+
+/// Returns false if patience ran out.
+pub fn wait_while(patience: Duration, mut busy: impl FnMut() -> bool) -> bool {
+    let started = Instant::now();
+    while busy() {
+        if started.elapsed() > patience {
+            return false;
+        }
+        thread::sleep(Duration::from_millis(1));
+    }
+    true
+}

@@ -1,0 +1,170 @@
+//! Reads an error of any of the usual types: its text with its causes, and what it is keyed by.
+
+use std::any::type_name;
+use std::error::Error;
+use std::fmt::{self, Debug, Display};
+use std::io;
+use std::iter;
+use std::ops::DerefMut;
+
+use crate::incident::text::{self, MESSAGE_LIMIT};
+
+/// A chain can be made to loop.
+const MOST_CAUSES: usize = 64;
+
+/// An error, read.
+pub struct Described {
+    pub(crate) message: String,
+    pub(crate) type_name: &'static str,
+    pub(crate) variant: Option<String>,
+}
+
+/// An error and its causes, a line each.
+struct WithCauses<'a>(&'a dyn Error);
+
+impl Display for WithCauses<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}", self.0)?;
+        chain(self.0.source()).try_for_each(|cause| write!(f, "\ncaused by: {cause}"))
+    }
+}
+
+fn chain<'a>(
+    first: Option<&'a (dyn Error + 'static)>,
+) -> impl Iterator<Item = &'a (dyn Error + 'static)> {
+    iter::successors(first, |&error| error.source()).take(MOST_CAUSES)
+}
+
+fn with_causes(error: &dyn Error) -> String {
+    text::cut(&WithCauses(error), MESSAGE_LIMIT)
+}
+
+/// The name that a derived `Debug` starts with. Anything else there would be data.
+fn debug_name(value: &dyn Debug) -> Option<String> {
+    let text = text::cut(&format_args!("{value:?}"), 200);
+    let end = text.find(|character: char| !character.is_alphanumeric() && character != '_');
+    let (name, rest) = text.split_at(end.unwrap_or(text.len()));
+    let is_name = name.starts_with(char::is_uppercase)
+        && (rest.is_empty() || rest.starts_with('(') || rest.starts_with(" {"));
+    is_name.then(|| name.to_owned())
+}
+
+fn variant(error: &(dyn Error + 'static)) -> Option<String> {
+    match error.downcast_ref::<io::Error>() {
+        Some(error) => debug_name(&error.kind()),
+        None => debug_name(&error),
+    }
+}
+
+/// `dyn Error`, with or without `Send` and `Sync`.
+pub trait DynError {
+    /// The same, without them.
+    fn as_dyn(&self) -> &(dyn Error + 'static);
+}
+
+macro_rules! dyn_errors {
+    ($($type:ty),*) => {$(
+        impl DynError for $type {
+            fn as_dyn(&self) -> &(dyn Error + 'static) {
+                self
+            }
+        }
+    )*};
+}
+dyn_errors!(dyn Error, dyn Error + Send, dyn Error + Send + Sync);
+
+/// What [`report`](crate::report) accepts. `Family` only keeps the impls apart, and is inferred.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` cannot be reported as an error",
+    note = "pass a `std::error::Error`, a boxed one, an anyhow or eyre error, or a string"
+)]
+pub trait Reportable<Family> {
+    /// The text of the error, with its causes.
+    fn message(&self) -> String;
+}
+
+/// The families of [`Reportable`].
+pub mod family {
+    pub enum Std {}
+    pub enum Boxed {}
+    pub enum BorrowedBox {}
+    pub enum Text {}
+}
+
+impl<E: Error + ?Sized> Reportable<family::Std> for E {
+    fn message(&self) -> String {
+        with_causes(&self)
+    }
+}
+
+/// `DerefMut` takes in `Box`, anyhow and eyre, and leaves out `&` and `Arc`, which are errors.
+impl<E: DerefMut<Target: DynError>> Reportable<family::Boxed> for E {
+    fn message(&self) -> String {
+        with_causes(self.as_dyn())
+    }
+}
+
+impl<E: DerefMut<Target: DynError>> Reportable<family::BorrowedBox> for &E {
+    fn message(&self) -> String {
+        with_causes(self.as_dyn())
+    }
+}
+
+macro_rules! text_errors {
+    ($($type:ty),*) => {$(
+        impl Reportable<family::Text> for $type {
+            fn message(&self) -> String {
+                text::cut(&self, MESSAGE_LIMIT)
+            }
+        }
+    )*};
+}
+text_errors!(str, &str, String, &String);
+
+/// The error that `main` returned. Called through three references, `describe` resolves to the
+/// first trait of [`prelude`] that the error's type allows.
+pub struct Returned<'a, E>(pub &'a E);
+
+/// The three ways to read what `main` returned.
+#[allow(missing_docs)]
+pub mod prelude {
+    use super::*;
+
+    pub trait AsBoxed {
+        fn describe(&self) -> Described;
+    }
+
+    impl<E: DerefMut<Target: DynError>> AsBoxed for &&Returned<'_, E> {
+        fn describe(&self) -> Described {
+            let error = self.0.as_dyn();
+            // anyhow and eyre call their context `Error`; adding context must not change the key.
+            let variant = chain(Some(error)).filter_map(variant).find(|name| name != "Error");
+            Described { message: with_causes(error), type_name: "dyn Error", variant }
+        }
+    }
+
+    pub trait AsError {
+        fn describe(&self) -> Described;
+    }
+
+    impl<E: Error + 'static> AsError for &Returned<'_, E> {
+        fn describe(&self) -> Described {
+            Described {
+                message: with_causes(self.0),
+                type_name: type_name::<E>(),
+                variant: variant(self.0),
+            }
+        }
+    }
+
+    pub trait AsDebug {
+        fn describe(&self) -> Described;
+    }
+
+    impl<E: Debug> AsDebug for Returned<'_, E> {
+        fn describe(&self) -> Described {
+            let message = text::cut(&format_args!("{:?}", self.0), MESSAGE_LIMIT);
+            Described { message, type_name: type_name::<E>(), variant: debug_name(self.0) }
+        }
+    }
+}

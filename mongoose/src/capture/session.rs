@@ -1,0 +1,43 @@
+//! The values given to `set_session_info`.
+
+use std::collections::BTreeMap;
+use std::fmt::Display;
+use std::sync::{Arc, Mutex};
+
+use crate::incident::text;
+use crate::os::lock;
+
+pub const VALUE_LIMIT: usize = 4096;
+const KEY_LIMIT: usize = 256;
+/// Of the 256 keys that a record may have, five are built in and one marks the cut.
+const MOST_KEYS: usize = 250;
+const CUT_MARK: (&str, &str) = ("session_cut", "further keys were dropped");
+
+/// Copied only when it is written while a failure still holds it, so a snapshot costs nothing.
+pub type Session = Option<Arc<BTreeMap<String, Arc<str>>>>;
+
+static CURRENT: Mutex<Session> = Mutex::new(None);
+
+pub fn set(key: &str, value: &dyn Display) {
+    // The user's `Display` runs outside the lock: it may panic, and the hook needs the lock.
+    let (key, value) = (text::cut(&key, KEY_LIMIT), text::cut(value, VALUE_LIMIT).into());
+    let mut current = lock(&CURRENT);
+    let values = Arc::make_mut(current.get_or_insert_default());
+    if values.len() < MOST_KEYS || values.contains_key(&key) {
+        values.insert(key, value);
+    } else {
+        values.insert(CUT_MARK.0.to_owned(), CUT_MARK.1.into());
+    }
+}
+
+pub fn snapshot() -> Session {
+    lock(&CURRENT).clone()
+}
+
+/// Visits each pair without allocating or waiting. False if another thread is writing.
+#[cfg(unix)]
+pub fn try_each(visit: &mut dyn FnMut(&str, &str)) -> bool {
+    let Ok(current) = CURRENT.try_lock() else { return false };
+    current.iter().flat_map(|values| values.iter()).for_each(|(key, value)| visit(key, value));
+    true
+}

@@ -1,0 +1,166 @@
+//! The signal handler. It neither allocates nor locks, and each of its waits is bounded.
+
+use std::ffi::{c_int, c_void};
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::time::Duration;
+use std::{mem, ptr};
+
+use super::launch::Launch;
+use super::{FATAL, Fault, context};
+use crate::capture::ending;
+use crate::capture::panic::ThreadToken;
+
+/// The page is there but protected. POSIX systems agree on the number.
+const SEGV_ACCERR: c_int = 2;
+
+struct Installed {
+    /// The handlers before ours, in the order of `FATAL`.
+    earlier: [libc::sigaction; 5],
+    launch: Launch,
+    main: ThreadToken,
+    patience: Duration,
+    switches: fn() -> [u8; 2],
+}
+
+static INSTALLED: OnceLock<Installed> = OnceLock::new();
+static IS_STOOD_DOWN: AtomicBool = AtomicBool::new(false);
+
+/// `patience` is how long reporting may take. `switches` is called in the handler.
+pub fn install(patience: Duration, switches: fn() -> [u8; 2]) {
+    // A fresh run would get the program's rights, and an environment that its caller controls.
+    if crate::os::is_privileged() {
+        return;
+    }
+    let Some(launch) = Launch::prepare() else { return };
+    let earlier = FATAL.map(|(signal, ..)| current_action(signal));
+    if INSTALLED
+        .set(Installed { earlier, launch, main: ThreadToken::current(), patience, switches })
+        .is_ok()
+    {
+        for (signal, ..) in FATAL {
+            set_action(signal, handle as *const () as usize, libc::SA_SIGINFO | libc::SA_ONSTACK);
+        }
+    }
+}
+
+/// From now on the handler only passes signals on. It stays, since a later one may call it.
+pub fn stand_down() {
+    IS_STOOD_DOWN.store(true, SeqCst);
+}
+
+fn current_action(signal: c_int) -> libc::sigaction {
+    // SAFETY: all zeros is a valid `sigaction`, which the call only fills.
+    unsafe {
+        let mut action = mem::zeroed();
+        libc::sigaction(signal, ptr::null(), &mut action);
+        action
+    }
+}
+
+pub(super) fn set_action(signal: c_int, handler: usize, flags: c_int) {
+    // SAFETY: all zeros is a valid `sigaction`, and every caller's handler suits its flags.
+    unsafe {
+        let mut action: libc::sigaction = mem::zeroed();
+        action.sa_sigaction = handler;
+        action.sa_flags = flags as _;
+        libc::sigaction(signal, &action, ptr::null_mut());
+    }
+}
+
+extern "C" fn handle(signal: c_int, info: *mut libc::siginfo_t, context: *mut c_void) {
+    let (Some(installed), Some(index)) =
+        (INSTALLED.get(), FATAL.iter().position(|fatal| fatal.0 == signal))
+    else {
+        return;
+    };
+    // SAFETY: these are the kernel's own arguments.
+    let (code, address, stack) =
+        unsafe { ((*info).si_code, (*info).si_addr() as usize, context::stack_pointer(context)) };
+    // Linux marks a signal that was sent with a code below 1, and the BSDs with one above 0x10000.
+    let address = (signal != libc::SIGABRT && (1..0x10000).contains(&code)).then_some(address);
+    let near_stack = |(address, stack): (usize, usize)| {
+        (stack.saturating_sub(0x10000)..stack.saturating_add(0x1000)).contains(&address)
+    };
+    let overflow = signal == libc::SIGSEGV && address.zip(stack).is_some_and(near_stack);
+    let on_main_thread = ThreadToken::current() == installed.main;
+    let fault = Fault {
+        index,
+        address,
+        overflow,
+        on_main_thread,
+        context,
+        switches: (installed.switches)(),
+    };
+
+    let earlier = &installed.earlier[index];
+    if earlier.sa_sigaction == libc::SIG_IGN && address.is_none() {
+        return;
+    }
+    let has_earlier = ![libc::SIG_DFL, libc::SIG_IGN].contains(&earlier.sa_sigaction);
+    // Collectors and lazy mappings protect pages on purpose, and their handlers mend the fault. For
+    // any other fault the report comes first, because the earlier handler may never return.
+    let may_be_mended = has_earlier
+        && address.is_some()
+        && !overflow
+        && (signal == libc::SIGBUS || (signal == libc::SIGSEGV && code == SEGV_ACCERR));
+    let reported = !may_be_mended && report(installed, &fault);
+    if has_earlier {
+        // SAFETY: the arguments are passed on as they came.
+        unsafe { call(earlier, signal, info, context) };
+        // A handler gives up, as Rust's own does, by restoring the default action.
+        if current_action(signal).sa_sigaction != libc::SIG_DFL {
+            if reported {
+                ending::reported();
+            }
+            return;
+        }
+    }
+    if may_be_mended {
+        report(installed, &fault);
+    }
+    set_action(signal, libc::SIG_DFL, 0);
+    // Returning repeats a fault, which leaves its true address in the core dump.
+    if address.is_none() || !cfg!(target_os = "linux") {
+        // SAFETY: the signal stays blocked until this handler returns, and then ends the process.
+        unsafe { libc::raise(signal) };
+    }
+}
+
+/// Returns whether this was the failure that got the report.
+fn report(installed: &Installed, fault: &Fault) -> bool {
+    if IS_STOOD_DOWN.load(SeqCst) {
+        return false;
+    }
+    if !ending::claim() {
+        ending::wait_for_reporter(installed.patience);
+        return false;
+    }
+    ending::blame_signal();
+    installed.launch.report(fault, installed.patience);
+    ending::wait_for_backlog(Duration::from_secs(1));
+    ending::dying();
+    true
+}
+
+/// # Safety
+/// `action` must have a handler function, and the rest must be a handler's arguments.
+unsafe fn call(
+    action: &libc::sigaction,
+    signal: c_int,
+    info: *mut libc::siginfo_t,
+    context: *mut c_void,
+) {
+    type Plain = extern "C" fn(c_int);
+    type WithInfo = extern "C" fn(c_int, *mut libc::siginfo_t, *mut c_void);
+    if action.sa_flags & libc::SA_RESETHAND != 0 {
+        set_action(signal, libc::SIG_DFL, 0);
+    }
+    // SAFETY: the flag says which of the two types the function has.
+    unsafe {
+        match action.sa_flags & libc::SA_SIGINFO {
+            0 => mem::transmute::<usize, Plain>(action.sa_sigaction)(signal),
+            _ => mem::transmute::<usize, WithInfo>(action.sa_sigaction)(signal, info, context),
+        }
+    }
+}

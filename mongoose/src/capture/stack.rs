@@ -1,0 +1,160 @@
+//! Walks the stack. Addresses only: names are resolved later, and only if they are needed.
+
+use std::cell::Cell;
+use std::collections::VecDeque;
+use std::ops::Range;
+
+pub const FRAME_LIMIT: usize = 1000;
+const END: usize = FRAME_LIMIT / 2;
+/// Bounds the walk of a stack that is corrupt, or endless to the unwinder.
+const LONGEST_WALK: usize = 2_000_000;
+
+thread_local! {
+    /// Frames above this address are those that called the user's `main`.
+    static BASE: Cell<usize> = const { Cell::new(usize::MAX) };
+}
+
+/// Runs `body`, and ends this thread's walks there.
+#[inline(never)]
+pub fn as_base<T>(body: &mut dyn FnMut() -> T) -> T {
+    let marker = 0_u8;
+    let outer = BASE.replace(std::hint::black_box(&raw const marker) as usize);
+    let result = body();
+    BASE.set(outer);
+    result
+}
+
+/// Both ends of a stack, innermost first. Each address lies within its call instruction.
+#[derive(Clone, Default, PartialEq)]
+pub struct Stack {
+    inner: Vec<usize>,
+    /// How many frames between the two ends were dropped.
+    gap: u64,
+    outer: VecDeque<usize>,
+}
+
+/// A frame that is kept, with the number cut just before it.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Kept {
+    pub address: usize,
+    pub omitted_before: u64,
+}
+
+impl Stack {
+    pub fn here() -> Self {
+        let mut stack = Self { inner: Vec::with_capacity(32), ..Self::default() };
+        walk(&mut |return_address| stack.push(return_address - 1));
+        stack
+    }
+
+    /// Adds the next frame outwards.
+    pub fn push(&mut self, address: usize) {
+        if self.inner.len() < END {
+            return self.inner.push(address);
+        }
+        if self.outer.len() == END {
+            self.outer.pop_front();
+            self.gap += 1;
+        }
+        self.outer.push_back(address);
+    }
+
+    pub fn innermost_first(&self) -> impl DoubleEndedIterator<Item = usize> {
+        self.inner.iter().chain(&self.outer).copied()
+    }
+
+    /// The addresses of the recursion that filled the stack. Those near the top are no evidence:
+    /// they depend on just where the stack ran out.
+    pub fn cycle(&self) -> Vec<usize> {
+        let repeats =
+            |address: &&usize| self.inner.iter().filter(|other| other == address).count() > 1;
+        let mut cycle = Vec::new();
+        for &address in self.inner[self.inner.len() / 2..].iter().filter(repeats) {
+            if !cycle.contains(&address) {
+                cycle.push(address);
+            }
+        }
+        cycle
+    }
+
+    /// Outermost first, with each long recursion folded to its first three rounds.
+    pub fn folded(&self) -> Vec<Kept> {
+        let all: Vec<usize> = self.innermost_first().rev().collect();
+        let (mut kept, mut omitted_before, mut at) = (Vec::new(), 0, 0);
+        while at < all.len() {
+            let repeats_here = |period: &usize| {
+                let Some(rounds) =
+                    at.checked_sub(3 * period).and_then(|start| all.get(start..at + period))
+                else {
+                    return false;
+                };
+                rounds.chunks(*period).all(|round| round == &all[at..at + period])
+            };
+            let period = (1..=32).find(repeats_here).filter(|period| at + period < all.len());
+            let step = period.unwrap_or(1);
+            if (at..at + step).contains(&self.outer.len()) {
+                omitted_before += self.gap;
+            }
+            match period {
+                Some(period) => omitted_before += period as u64,
+                None => kept.push(Kept {
+                    address: all[at],
+                    omitted_before: std::mem::take(&mut omitted_before),
+                }),
+            }
+            at += step;
+        }
+        kept
+    }
+}
+
+/// Passes each frame's instruction pointer, innermost first. It neither allocates nor locks.
+pub fn walk(visit: &mut dyn FnMut(usize)) {
+    let (base, mut count) = (BASE.get(), 0);
+    trace(&mut |frame| {
+        count += 1;
+        let within = frame.sp() as usize <= base && !frame.ip().is_null();
+        if within {
+            visit(frame.ip() as usize);
+        }
+        within && count < LONGEST_WALK
+    });
+}
+
+/// The stack pointer of the outermost frame, of those from here outwards, that is in `addresses`.
+pub fn last_frame_within(addresses: Range<usize>) -> Option<usize> {
+    let mut last = None;
+    trace(&mut |frame| {
+        let pointer = frame.sp() as usize;
+        let within = addresses.contains(&pointer);
+        last = within.then_some(pointer).or(last);
+        within || last.is_none()
+    });
+    last
+}
+
+fn trace(step: &mut dyn FnMut(&backtrace::Frame) -> bool) {
+    cfg_select! {
+        // SAFETY: Unix unwinders are thread-safe; the lock that this skips is there for Windows.
+        unix => unsafe { backtrace::trace_unsynchronized(step) },
+        _ => backtrace::trace(step),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_deep_recursion_keeps_both_ends_and_accounts_for_every_frame() {
+        let mut stack = Stack::default();
+        let recursion = [7, 8].into_iter().cycle().take(5000);
+        [1].into_iter().chain(recursion).chain([9]).for_each(|address| stack.push(address));
+
+        let kept = stack.folded();
+        let addresses: Vec<_> = kept.iter().map(|frame| frame.address).collect();
+        assert_eq!(addresses, [9, 8, 7, 8, 7, 8, 7, 1]);
+        assert_eq!(kept.iter().map(|frame| 1 + frame.omitted_before).sum::<u64>(), 5002);
+        assert!(stack.cycle().iter().all(|address| [7, 8].contains(address)));
+    }
+}

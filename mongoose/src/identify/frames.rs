@@ -1,0 +1,95 @@
+//! Decides whose code a resolved frame is, and gives it the name that the map has for it.
+
+use super::locate::Locator;
+use super::map::Function;
+use super::{paths, symbol};
+use crate::incident::Frame;
+
+/// Crates whose frames say nothing about a bug.
+const RUNTIME_CRATES: &[&str] = &[
+    "__rustc",
+    "alloc",
+    "backtrace",
+    "core",
+    "mongoose",
+    "panic_abort",
+    "panic_unwind",
+    "std",
+    "test",
+];
+const RUNTIME_SYMBOLS: &[&str] =
+    &["__rust_try", "_start", "main", "rust_begin_unwind", "rust_panic"];
+
+/// What debug info or a symbol table says about an address.
+#[derive(Default)]
+pub struct Symbol {
+    /// Demangled, without its hash.
+    pub name: String,
+    /// As the debug info spells it.
+    pub file: Option<String>,
+    /// From 1.
+    pub line: Option<u32>,
+    /// From 1.
+    pub column: Option<u32>,
+}
+
+/// A frame that is worth showing.
+pub struct Named {
+    /// The frame, without source text.
+    pub frame: Frame,
+    /// Whether the map named it, so that the name is the same in every build.
+    pub in_map: bool,
+}
+
+impl<'a> Locator<'a> {
+    /// `None` for a frame of the runtime.
+    pub fn name_frame(&self, symbol: &Symbol) -> Option<Named> {
+        let name = symbol::clean(&symbol.name);
+        let mut frame = Frame::default();
+        let by_line = self.by_line(symbol, &name);
+        if by_line.is_some() {
+            frame.line = symbol.line;
+        }
+        if let Some(function) = by_line.or_else(|| symbol::find(&self.map, &name)) {
+            frame.file = Some(function.file.to_owned());
+            frame.function = Some(function.path);
+            frame.in_app = true;
+            return Some(Named { frame, in_map: true });
+        }
+
+        let file = symbol.file.as_deref().map(|file| self.crate_file(file));
+        let crates = [symbol::crate_of(&name), file.as_ref().map(|file| file.crate_name.as_str())];
+        let is_own = |name: &str| self.map.crates.iter().any(|krate| krate.name == name);
+        frame.in_app = crates[0].is_some_and(is_own);
+        let is_runtime = crates.iter().flatten().any(|name| RUNTIME_CRATES.contains(name));
+        if (is_runtime && !frame.in_app) || RUNTIME_SYMBOLS.contains(&name.as_str()) {
+            return None;
+        }
+        frame.file = symbol.file.as_deref().map(|file| self.display_path(file));
+        frame.line = symbol.line;
+        frame.function = Some(name).filter(|name| !name.is_empty());
+        Some(Named { frame, in_map: false })
+    }
+
+    /// Debug info has absolute paths, and the map does not know where the workspace was. A path
+    /// that merely ends like a file of the map counts when the symbol bears it out.
+    fn by_line(&self, symbol: &Symbol, name: &str) -> Option<Function<'a>> {
+        let path = paths::normalize(symbol.file.as_deref()?);
+        let position = (symbol.line?, symbol.column.unwrap_or(0));
+        if let Some(file) = self.file(&path) {
+            return self.function_in(file, position);
+        }
+        self.files_ending(&path).into_iter().find_map(|file| {
+            let function = self.function_in(file, position)?;
+            let borne_out = if name.contains("::") {
+                name.contains(&[file.crate_name, "::"].concat())
+            } else {
+                // Line tables alone give bare names, and none at all for a closure.
+                paths::before_ending(&path, file.path.text)
+                    .is_some_and(|dir| !paths::is_fetched(dir))
+                    && (name.is_empty() || symbol::last_name(&function.path) == Some(name))
+            };
+            borne_out.then_some(function)
+        })
+    }
+}

@@ -1,0 +1,120 @@
+//! The grammar of keys, and their hash. Neither may ever change: `docs/identifier.md` says why.
+
+use super::paths::CrateFile;
+
+/// 64-bit FNV-1a.
+pub fn fingerprint(key: &str) -> u64 {
+    key.bytes().fold(0xcbf2_9ce4_8422_2325, |hash, byte| {
+        (hash ^ u64::from(byte)).wrapping_mul(0x0100_0000_01b3)
+    })
+}
+
+fn with_literal(key: String, literal: Option<&str>) -> String {
+    match literal {
+        Some(literal) => format!("{key}:{literal}"),
+        None => key,
+    }
+}
+
+/// A panic outside the user's functions. The line is left out because every release moves it.
+pub fn elsewhere(file: &CrateFile, column: u32, literal: Option<&str>) -> String {
+    with_literal(format!("{}:{column}", file.path()), literal)
+}
+
+/// A panic that another hook kept from us.
+pub fn unlocated(literal: Option<&str>) -> String {
+    with_literal("unknown location".to_owned(), literal)
+}
+
+/// An error that `main` returned. `type_name` is that of [`std::any::type_name`].
+pub fn error(type_name: &str, variant: Option<&str>) -> String {
+    let path = type_name.split('<').next().unwrap_or(type_name);
+    let segments: Vec<&str> = path.split("::").collect();
+    let mut key = match segments[..] {
+        // The standard library moves types between its crates and its private modules.
+        ["std" | "core" | "alloc", module, .., name] => format!("error std::{module}::{name}"),
+        _ => format!("error {path}"),
+    };
+    if let Some(variant) = variant.filter(|variant| segments.last() != Some(variant)) {
+        key.extend(["::", variant]);
+    }
+    key
+}
+
+/// A signal in one of the user's functions.
+pub fn signal_in(signal: &str, function: &str) -> String {
+    format!("{signal} {function}")
+}
+
+/// A signal where no function is known.
+pub fn signal_at(signal: &str, module: &str, offsets: &[u64]) -> String {
+    offsets.iter().fold(format!("{signal} {module}"), |key, offset| format!("{key}+{offset:#x}"))
+}
+
+/// The user's functions on the stack, outermost first. Coming back to a function drops the
+/// detour, so the depth of a recursion makes no difference.
+pub fn call_path<'a>(functions: impl Iterator<Item = &'a str>) -> String {
+    let mut path = Vec::new();
+    for function in functions {
+        path.truncate(path.iter().position(|earlier| *earlier == function).unwrap_or(path.len()));
+        path.push(function);
+    }
+    path.join(" > ")
+}
+
+/// `501-89662-72`: the version's three numbers, the identifier, and the line modulo 100.
+pub fn extended(version: &str, identifier: &str, line: u32) -> String {
+    let numbers = version.split(['-', '+']).next().unwrap_or("").replace('.', "");
+    format!("{numbers}-{identifier}-{:02}", line % 100)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The fingerprints were computed by a separate implementation of FNV-1a.
+    #[test]
+    fn keys_and_their_hashes_are_frozen() {
+        let file = CrateFile { crate_name: "alloc".into(), file: "src/raw_vec/mod.rs".into() };
+        let vectors = [
+            (
+                call_path(["shop::cart::checkout"].into_iter()),
+                "shop::cart::checkout",
+                0x676e_8ba3_b206_59f7,
+            ),
+            (call_path("m a b a b c".split(' ')), "m > a > b > c", 0xd994_06d8_90da_daf2),
+            (
+                elsewhere(&file, 5, Some("capacity overflow")),
+                "alloc/src/raw_vec/mod.rs:5:capacity overflow",
+                0x6018_7333_235b_f974,
+            ),
+            (elsewhere(&file, 5, None), "alloc/src/raw_vec/mod.rs:5", 0x57b2_bba3_59cc_4450),
+            (unlocated(Some("größe")), "unknown location:größe", 0x8e97_ce8d_c9bf_9047),
+            (
+                error("std::io::error::Error", Some("NotFound")),
+                "error std::io::Error::NotFound",
+                0xf012_ab14_e7b0_8c25,
+            ),
+            (
+                error("shop::Refusal<u8>", Some("Refusal")),
+                "error shop::Refusal",
+                0x27a4_db18_0169_9eb9,
+            ),
+            (signal_in("SIGSEGV", "shop::scan"), "SIGSEGV shop::scan", 0x485b_012f_78be_13d0),
+            (
+                signal_at("SIGABRT", "shop", &[0x1a, 0x2b]),
+                "SIGABRT shop+0x1a+0x2b",
+                0x3ac3_043c_e855_18ad,
+            ),
+        ];
+        for (key, expected, hash) in vectors {
+            assert_eq!((key.as_str(), fingerprint(&key)), (expected, hash));
+        }
+    }
+
+    #[test]
+    fn the_extended_form_drops_a_pre_release_and_pads_the_line() {
+        assert_eq!(extended("5.0.1", "89662", 172), "501-89662-72");
+        assert_eq!(extended("0.12.3-rc.1+x", "00042", 305), "0123-00042-05");
+    }
+}

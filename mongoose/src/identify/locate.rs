@@ -1,0 +1,89 @@
+//! From a file and a position to the function around it.
+
+use super::map::{File, Function, FunctionMap, Position};
+use super::paths::{self, CrateFile};
+
+/// The function map, with what it takes to match the compiler's paths to the map's.
+#[derive(Default)]
+pub struct Locator<'a> {
+    pub(crate) map: FunctionMap<'a>,
+    aliases: &'a [(&'a str, &'a str)],
+}
+
+impl<'a> Locator<'a> {
+    /// `aliases` are path prefixes as the compiler spells them, and as the map does.
+    pub fn new(map: FunctionMap<'a>, aliases: &'a [(&'a str, &'a str)]) -> Self {
+        Self { map, aliases }
+    }
+
+    /// The function around a panic's location, if that is in the user's code.
+    pub(crate) fn function_at(&self, spelled: &str, position: Position) -> Option<Function<'a>> {
+        self.function_in(self.file(&paths::normalize(spelled))?, position)
+    }
+
+    /// The file that a normalised path certainly names.
+    pub(crate) fn file(&self, path: &str) -> Option<&File<'a>> {
+        let named = |wanted: &str| self.map.files.iter().find(|file| file.path.text == wanted);
+        let by_alias = || self.unaliased(path).find_map(|path| named(&path));
+        // The end of a path is no proof for a file of the workspace: every crate has a `src/lib.rs`.
+        let outside = || self.files_ending(path).into_iter().find(|file| file.path.outside);
+        named(path).or_else(by_alias).or_else(outside)
+    }
+
+    fn unaliased(&self, path: &str) -> impl Iterator<Item = String> {
+        let replace = move |(spelled, mapped): &(&str, &str)| {
+            Some([mapped, path.strip_prefix(spelled)?].concat())
+        };
+        self.aliases.iter().filter_map(replace)
+    }
+
+    /// The files whose label a normalised path ends with, the longest first.
+    pub(crate) fn files_ending(&self, path: &str) -> Vec<&File<'a>> {
+        let mut files: Vec<&File> = Vec::new();
+        for file in &self.map.files {
+            if paths::before_ending(path, file.path.text).is_some() && !paths::is_in_std(path) {
+                let at =
+                    files.partition_point(|other| other.path.text.len() >= file.path.text.len());
+                files.insert(at, file);
+            }
+        }
+        files
+    }
+
+    /// Columns decide only between functions that share the line: debug info often has none.
+    pub(crate) fn function_in(&self, file: &File<'a>, position: Position) -> Option<Function<'a>> {
+        let (mut exact, mut on_line) = (None, None);
+        self.map.each_in(file, &mut |entry| {
+            if (entry.start..=entry.end).contains(&position) {
+                exact = Some(entry.to_function());
+            } else if (entry.start.0..=entry.end.0).contains(&position.0) {
+                on_line = Some(entry.to_function());
+            }
+        });
+        if position.1 == 0 { on_line.or(exact) } else { exact.or(on_line) }
+    }
+
+    /// Names a file that no function of the map accounts for.
+    pub(crate) fn crate_file(&self, spelled: &str) -> CrateFile {
+        let path = paths::normalize(spelled);
+        let label = self.file(&path).map(|file| file.path.text.to_owned());
+        let label = label.or_else(|| self.unaliased(&path).next()).unwrap_or_else(|| path.clone());
+        // A file of the user's own package is named after the crate, whatever its folder is called.
+        let within = self.map.crates.iter().filter_map(|krate| {
+            let file = match krate.package_dir.text {
+                "" => Some(label.as_str()).filter(|label| label.starts_with("src/"))?,
+                dir => label.strip_prefix(dir)?.strip_prefix('/')?,
+            };
+            Some(CrateFile { crate_name: krate.name.to_owned(), file: file.to_owned() })
+        });
+        within.min_by_key(|found| found.file.len()).unwrap_or_else(|| CrateFile::guess(&path))
+    }
+
+    /// How a report spells a file: relative to the workspace, or else to its crate.
+    pub(crate) fn display_path(&self, spelled: &str) -> String {
+        match self.file(&paths::normalize(spelled)) {
+            Some(file) => file.path.text.to_owned(),
+            None => self.crate_file(spelled).path(),
+        }
+    }
+}

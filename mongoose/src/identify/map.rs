@@ -1,0 +1,223 @@
+//! Reads the function map that the macros embed. `docs/identifier.md` gives the format.
+
+const MAGIC: &[u8] = b"\0MongooseMap\0";
+const FORMAT: u8 = 1;
+
+/// Where each function of a program's own code lies. It borrows from the blob.
+#[derive(Default)]
+pub struct FunctionMap<'a> {
+    /// The package's name.
+    pub app_name: &'a str,
+    /// The package's version.
+    pub app_version: &'a str,
+    names: Vec<&'a [u8]>,
+    pub(crate) crates: Vec<Crate<'a>>,
+    pub(crate) files: Vec<File<'a>>,
+}
+
+/// A path that holds nothing of the machine it was built on.
+#[derive(Clone, Copy)]
+pub struct Label<'a> {
+    /// Relative to the workspace; outside the workspace, only the end of the path.
+    pub text: &'a str,
+    pub outside: bool,
+}
+
+pub struct Crate<'a> {
+    pub name: &'a str,
+    pub package_dir: Label<'a>,
+}
+
+pub struct File<'a> {
+    pub crate_name: &'a str,
+    pub path: Label<'a>,
+    pub module: &'a str,
+    pub checksum: u32,
+    entries: &'a [u8],
+}
+
+/// One part of a function's path below its file's module.
+#[derive(Clone, Copy)]
+pub struct Segment<'a> {
+    pub name: &'a [u8],
+    /// In `impl Trait for Type`, where `name` is the type.
+    pub trait_name: Option<&'a [u8]>,
+    pub is_function: bool,
+}
+
+/// A line and a column, both from 1.
+pub type Position = (u32, u32);
+
+/// A function, or other named code, as [`FunctionMap::each_in`] passes it.
+pub struct Entry<'a, 's> {
+    pub file: &'s File<'a>,
+    /// Outermost first; the last is the entry's own name.
+    pub segments: &'s [Segment<'a>],
+    pub start: Position,
+    pub end: Position,
+}
+
+/// A function of the program's own code.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Function<'a> {
+    /// Such as `shop::cart::Cart::total`. This is the key that is hashed.
+    pub path: String,
+    /// The file that holds it.
+    pub file: &'a str,
+    /// Its first and last line.
+    pub lines: (u32, u32),
+}
+
+impl<'a> Entry<'a, '_> {
+    pub fn to_function(&self) -> Function<'a> {
+        let mut path = self.file.crate_name.to_owned();
+        if !self.file.module.is_empty() {
+            path.extend(["::", self.file.module]);
+        }
+        for segment in self.segments {
+            match segment.trait_name {
+                Some(name) => path.extend(["::<", text(segment.name), " as ", text(name), ">"]),
+                None => path.extend(["::", text(segment.name)]),
+            }
+        }
+        Function { path, file: self.file.path.text, lines: (self.start.0, self.end.0) }
+    }
+}
+
+/// Names are checked only when used, since most never are.
+pub fn text(name: &[u8]) -> &str {
+    str::from_utf8(name).unwrap_or("?")
+}
+
+/// A map that a later release wrote, in a format that this one does not know.
+#[derive(Debug)]
+pub struct UnknownFormat(pub u8);
+
+impl<'a> FunctionMap<'a> {
+    /// Finds every map in the bytes of an executable, stripped or not.
+    pub fn find_all(binary: &'a [u8]) -> Vec<Result<Self, UnknownFormat>> {
+        let starts = binary.windows(MAGIC.len()).enumerate().filter(|(_, window)| *window == MAGIC);
+        // The checksum tells a map from the copy of `MAGIC` in this very code.
+        let intact = |(at, _)| {
+            let (format, expected, body) = split_header(&binary[at..])?;
+            (!body.is_empty() && checksum(body) == expected).then_some((format, body))
+        };
+        let parse = |(format, body)| match format {
+            FORMAT => Self::parse_body(body).map(Ok),
+            later => Some(Err(UnknownFormat(later))),
+        };
+        starts.filter_map(intact).filter_map(parse).collect()
+    }
+
+    pub(crate) fn parse(blob: &'a [u8]) -> Option<Self> {
+        let (FORMAT, _, body) = split_header(blob)? else { return None };
+        Self::parse_body(body)
+    }
+
+    fn parse_body(body: &'a [u8]) -> Option<Self> {
+        let mut reader = Reader(body);
+        let mut map =
+            Self { app_name: reader.text()?, app_version: reader.text()?, ..Self::default() };
+        for _ in 0..reader.number()? {
+            map.names.push(reader.bytes()?);
+        }
+        for _ in 0..reader.number()? {
+            map.crates.push(Crate { name: reader.text()?, package_dir: reader.label()? });
+        }
+        for _ in 0..reader.number()? {
+            map.files.push(File {
+                crate_name: map.crates.get(reader.number()? as usize)?.name,
+                path: reader.label()?,
+                module: reader.text()?,
+                checksum: reader.word()?,
+                entries: reader.bytes()?,
+            });
+        }
+        Some(map)
+    }
+
+    /// Every function in the map.
+    pub fn functions(&self) -> Vec<Function<'a>> {
+        let mut functions = Vec::new();
+        for file in &self.files {
+            self.each_in(file, &mut |entry| functions.push(entry.to_function()));
+        }
+        functions
+    }
+
+    /// Visits the entries of `file` that have a span, outer ones first. `None` if it is damaged.
+    pub(crate) fn each_in(
+        &self,
+        file: &File<'a>,
+        visit: &mut dyn FnMut(&Entry<'a, '_>),
+    ) -> Option<()> {
+        let mut reader = Reader(file.entries);
+        let mut segments = Vec::new();
+        let mut line = 0_u32;
+        while !reader.0.is_empty() {
+            let head = reader.number()?;
+            let (depth, tag) = (head / 4, head % 4);
+            let mut name = || self.names.get(reader.number()? as usize).copied();
+            let (name, trait_name) = (name()?, if tag == 3 { Some(name()?) } else { None });
+            segments.truncate(depth as usize);
+            segments.push(Segment { name, trait_name, is_function: tag == 0 });
+            if tag < 2 {
+                line = line.checked_add(reader.number()?)?;
+                let start = (line, reader.number()?);
+                let end = (line.checked_add(reader.number()?)?, reader.number()?);
+                visit(&Entry { file, segments: &segments, start, end });
+            }
+        }
+        Some(())
+    }
+}
+
+/// The format number, the checksum and the body. This much is the same in every format.
+fn split_header(blob: &[u8]) -> Option<(u8, u32, &[u8])> {
+    let mut reader = Reader(blob.strip_prefix(MAGIC)?);
+    Some((reader.byte()?, reader.word()?, reader.bytes()?))
+}
+
+/// 32-bit FNV-1a, less carriage returns.
+pub fn checksum(bytes: &[u8]) -> u32 {
+    let kept = bytes.iter().filter(|&&byte| byte != b'\r');
+    kept.fold(0x811c_9dc5, |hash, &byte| (hash ^ u32::from(byte)).wrapping_mul(0x0100_0193))
+}
+
+struct Reader<'a>(&'a [u8]);
+
+impl<'a> Reader<'a> {
+    fn byte(&mut self) -> Option<u8> {
+        self.0.split_off_first().copied()
+    }
+
+    fn word(&mut self) -> Option<u32> {
+        Some(u32::from_le_bytes(self.0.split_off(..4)?.try_into().ok()?))
+    }
+
+    /// LEB128.
+    fn number(&mut self) -> Option<u32> {
+        let mut number = 0;
+        for shift in [0, 7, 14, 21, 28] {
+            let byte = self.byte()?;
+            number |= u32::from(byte & 0x7f) << shift;
+            if byte < 0x80 {
+                return Some(number);
+            }
+        }
+        None
+    }
+
+    fn bytes(&mut self) -> Option<&'a [u8]> {
+        let len = self.number()? as usize;
+        self.0.split_off(..len)
+    }
+
+    fn text(&mut self) -> Option<&'a str> {
+        str::from_utf8(self.bytes()?).ok()
+    }
+
+    fn label(&mut self) -> Option<Label<'a>> {
+        Some(Label { outside: self.byte()? != 0, text: self.text()? })
+    }
+}

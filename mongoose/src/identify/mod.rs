@@ -1,0 +1,8 @@
+//! From a location or a stack to a key, and from a key to a number. Everything here is pure.
+
+pub mod frames;
+pub mod key;
+pub mod locate;
+pub mod map;
+pub mod paths;
+pub mod symbol;

@@ -1,0 +1,130 @@
+//! The many spellings of one source file.
+
+/// Forward slashes only, with `.` and `..` folded.
+pub fn normalize(spelled: &str) -> String {
+    let mut parts: Vec<&str> = Vec::new();
+    for part in spelled.split(['/', '\\']) {
+        match part {
+            "" | "." => {}
+            ".." if parts.last().is_some_and(|last| *last != "..") => drop(parts.pop()),
+            _ => parts.push(part),
+        }
+    }
+    let root = if spelled.starts_with(['/', '\\']) { "/" } else { "" };
+    [root, &parts.join("/")].concat()
+}
+
+/// What comes before `ending` in `path`, if it ends with those whole components.
+pub fn before_ending<'a>(path: &'a str, ending: &str) -> Option<&'a str> {
+    path.strip_suffix(ending).filter(|rest| rest.is_empty() || rest.ends_with('/'))
+}
+
+/// Whether a normalised path is in the standard library's sources.
+pub fn is_in_std(path: &str) -> bool {
+    path.starts_with("/rustc/")
+        || path.starts_with("library/")
+        || path.contains("/rustlib/src/rust/")
+}
+
+/// Whether a normalised folder is that of a package which Cargo fetched.
+pub fn is_fetched(dir: &str) -> bool {
+    dir.contains("/registry/src/")
+        || dir.contains("/git/checkouts/")
+        || dir.rsplit('/').nth(2) == Some("vendor")
+}
+
+/// A file named by its crate, with nothing of the machine or the version it was built from.
+#[derive(Debug, PartialEq)]
+pub struct CrateFile {
+    pub crate_name: String,
+    pub file: String,
+}
+
+impl CrateFile {
+    /// Reads the crate off a normalised path. Of the folders that could be a package's, the last
+    /// is taken, because whatever precedes it differs from one machine to the next.
+    pub fn guess(path: &str) -> Self {
+        let parts: Vec<&str> = path.split('/').collect();
+        let package =
+            (0..parts.len() - 1).rev().find_map(|at| Some((package_at(&parts, at)?, at + 1)));
+        let (name, file_start) = package.unwrap_or(("unknown", parts.len() - 1));
+        Self { crate_name: name.replace('-', "_"), file: parts[file_start..].join("/") }
+    }
+
+    pub fn path(&self) -> String {
+        [&self.crate_name, "/", &self.file].concat()
+    }
+}
+
+fn package_at<'a>(parts: &[&'a str], at: usize) -> Option<&'a str> {
+    let (part, next) = (parts[at], parts[at + 1]);
+    let above = |levels| at.checked_sub(levels).map(|above| parts[above]);
+    if above(2) == Some("checkouts") {
+        // `checkouts/NAME-HASH/REVISION/`
+        return without_hash(above(1)?);
+    }
+    if next == "out" && above(1) == Some("build") {
+        return without_hash(part);
+    }
+    let by_position = next == "src" || above(1) == Some("vendor");
+    without_version(part).or((by_position && !part.is_empty()).then_some(part))
+}
+
+fn without_hash(folder: &str) -> Option<&str> {
+    folder.rsplit_once('-').map(|(name, _)| name)
+}
+
+/// `md-5` from `md-5-0.10.6`.
+fn without_version(folder: &str) -> Option<&str> {
+    let is_number = |part: &str| !part.is_empty() && part.bytes().all(|byte| byte.is_ascii_digit());
+    let is_version = |text: &str| {
+        let numbers = text.split(['-', '+']).next().unwrap_or("").split('.');
+        numbers.clone().count() == 3 && numbers.into_iter().all(is_number)
+    };
+    folder
+        .match_indices('-')
+        .find(|(at, _)| is_version(&folder[at + 1..]))
+        .map(|(at, _)| &folder[..at])
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_spelling_of_a_foreign_file_gives_one_name() {
+        let groups: &[(&str, &[&str])] = &[
+            (
+                "md_5/src/a/b.rs",
+                &[
+                    "/home/ann/.cargo/registry/src/index-1949cf8c6b5b557f/md-5-0.10.6/src/a/b.rs",
+                    r"C:\Users\Bo\.cargo\registry\src\index-1\md-5-0.11.0-rc.1+x-1.2.3\src\a/b.rs",
+                    "/home/ann/shop-1.2.0/vendor/md-5/src/a/b.rs",
+                    "third_party/md-5/src/x/../a/./b.rs",
+                    "md-5-0.10.6/src/a/b.rs",
+                    "/home/ann/.cargo/git/checkouts/md-5-0123456789abcdef/a1b2c3d/src/a/b.rs",
+                ],
+            ),
+            (
+                "fnv/lib.rs",
+                &["/c/registry/src/index-1/fnv-1.0.7/lib.rs", "/home/src/vendor/fnv/lib.rs"],
+            ),
+            (
+                "core/src/str/mod.rs",
+                &[
+                    "/rustc/59807616e1fa2540724bfbac14d7976d7e4a3860/library/core/src/str/mod.rs",
+                    r"/rustc/0000000000000000000000000000000000000000\library\core\src\str\mod.rs",
+                    "/home/ann/.rustup/toolchains/1.95.0-x86_64/lib/rustlib/src/rust/library/core/src/str/mod.rs",
+                    "library/core/src/str/mod.rs",
+                ],
+            ),
+            ("shop/out/made.rs", &["/w/target/debug/build/shop-0123456789abcdef/out/made.rs"]),
+            ("unknown/loose.rs", &["/home/ann/loose.rs", "loose.rs"]),
+        ];
+        for (expected, spellings) in groups {
+            for spelling in *spellings {
+                assert_eq!(CrateFile::guess(&normalize(spelling)).path(), *expected, "{spelling}");
+            }
+        }
+    }
+}

@@ -1,0 +1,106 @@
+//! Demangled symbols: cleaning them up, and finding them in the map when there is no line number.
+
+use super::map::{self, Entry, Function, FunctionMap};
+
+/// Removes generic arguments and closure marks, which differ between builds and manglings.
+pub fn clean(symbol: &str) -> String {
+    let symbol = symbol.split(" (.llvm.").next().unwrap_or(symbol);
+    let mut cleaned = String::new();
+    let mut hidden_depth = 0_usize;
+    for (at, character) in symbol.char_indices() {
+        let starts_arguments = || {
+            cleaned.ends_with(|last: char| is_name_character(last) || last == ':')
+                && !symbol[at..].starts_with("<impl ")
+        };
+        match character {
+            '{' | '<' if hidden_depth > 0 => hidden_depth += 1,
+            '>' if symbol[..at].ends_with('-') && hidden_depth > 0 => {}
+            '}' | '>' if hidden_depth > 0 => hidden_depth -= 1,
+            _ if hidden_depth > 0 => {}
+            '{' | '<' if character == '{' || starts_arguments() => {
+                cleaned.truncate(cleaned.trim_end_matches(':').len());
+                hidden_depth = 1;
+            }
+            _ => cleaned.push(character),
+        }
+    }
+    // The attribute nests the user's `main` in one of its own.
+    cleaned.replacen("::main::main", "::main", 1)
+}
+
+fn is_name_character(character: char) -> bool {
+    character.is_alphanumeric() || character == '_'
+}
+
+fn words(text: &str) -> impl DoubleEndedIterator<Item = &str> {
+    text.split(|character| !is_name_character(character)).filter(|word| !word.is_empty())
+}
+
+/// The function's own name, without its path.
+pub fn last_name(cleaned: &str) -> Option<&str> {
+    words(cleaned).next_back()
+}
+
+/// The first crate that a cleaned symbol names.
+pub fn crate_of(cleaned: &str) -> Option<&str> {
+    last_name(cleaned.split_once("::")?.0)
+}
+
+/// The function of the map that a cleaned symbol stands for.
+///
+/// The compiler writes types and traits with full paths and the map writes them as the source
+/// does, so methods are compared by the names that both must contain.
+pub fn find<'a>(map: &FunctionMap<'a>, cleaned: &str) -> Option<Function<'a>> {
+    let symbol: Vec<&str> = words(cleaned).collect();
+    let mut best = (0, None);
+    for file in map.files.iter().filter(|file| symbol.contains(&file.crate_name)) {
+        map.each_in(file, &mut |entry| {
+            if let Some(score) = likeness(entry, &symbol).filter(|&score| score > best.0) {
+                best = (score, Some(entry.to_function()));
+            }
+        });
+    }
+    best.1
+}
+
+fn likeness(entry: &Entry, symbol: &[&str]) -> Option<usize> {
+    let (own, outer) = entry.segments.split_last()?;
+    if own.name != symbol.last()?.as_bytes() {
+        return None;
+    }
+    let function = entry.to_function();
+    if words(&function.path).eq(symbol.iter().copied()) {
+        return Some(usize::MAX);
+    }
+    let is_method = outer.last().is_some_and(|parent| !parent.is_function);
+    let mut names =
+        outer.iter().flat_map(|segment| [Some(segment.name), segment.trait_name]).flatten();
+    let is_mentioned = |name| {
+        let without_arguments = map::text(name).split('<').next().unwrap_or("");
+        last_name(without_arguments).is_none_or(|name| name == "_" || symbol.contains(&name))
+    };
+    (is_method && names.all(is_mentioned))
+        .then(|| words(&function.path).filter(|word| symbol.contains(word)).count())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn both_manglings_clean_up_alike() {
+        for (symbol, cleaned) in [
+            ("<shop::Bag<T> as shop::Sum>::add::{{closure}}", "<shop::Bag as shop::Sum>::add"),
+            (
+                "<shop::Bag<fn() -> u8> as shop::Sum>::add::<u8>::{closure#0}",
+                "<shop::Bag as shop::Sum>::add",
+            ),
+            ("shop::a::<impl shop::Bag<T>>::new", "shop::a::<impl shop::Bag>::new"),
+            ("shop::main::main::{{closure}}", "shop::main"),
+            ("total<u8>", "total"),
+            ("{async_fn#0}", ""),
+        ] {
+            assert_eq!(clean(symbol), cleaned);
+        }
+    }
+}

@@ -1,0 +1,121 @@
+//! The text forms of an incident. Logs in these forms must stay readable for good.
+
+use std::fmt::{self, Display};
+
+use super::text::Escaped;
+use super::{Basis, Incident};
+
+const RULE: &str = "------------------------------------------------------------------------";
+
+/// One line of four tab-separated fields, without its line break.
+pub struct Short<'a>(pub &'a Incident);
+
+impl Display for Short<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let incident = self.0;
+        write!(f, "{}\t{}\t{}", incident.time.ctime(), incident.identifier, incident.kind)?;
+        if incident.count != 1 {
+            write!(f, " x{}", incident.count)?;
+        }
+        write!(f, "\t{}", Escaped::field(&incident.message))
+    }
+}
+
+/// The tracebacks and the message.
+pub struct Details<'a>(pub &'a Incident);
+
+impl Display for Details<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let incident = self.0;
+        writeln!(f, "{}", incident.frames)?;
+        if incident.basis == Basis::Payload {
+            writeln!(
+                f,
+                "  [the location is unknown: the panic did not pass through Mongoose's hook]"
+            )?;
+        }
+        // With the bar, no line of a message can pass for a part of the record.
+        let message = Escaped::lines(&incident.message).to_string().replace('\n', "\n  | ");
+        write!(f, "{}: {message}", incident.kind)?;
+        if let Some((thread, traceback)) = incident.passed_to() {
+            let (from, to) = (Escaped::line(&incident.thread), Escaped::line(thread));
+            write!(f, "\n\nPassed from thread '{from}' to thread '{to}':\n{traceback}")?;
+        }
+        Ok(())
+    }
+}
+
+/// Everything, between two rules.
+pub struct Long<'a>(pub &'a Incident);
+
+impl Display for Long<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let incident = self.0;
+        writeln!(f, "{RULE}\n{}\n\n{}\n", Short(incident), Details(incident))?;
+        for (key, value) in &incident.session {
+            // Nor can a key pass for a rule, a short line or one of the fields below.
+            let is_plain = key.starts_with(char::is_alphabetic)
+                && !key.starts_with("incident.")
+                && !key.contains(':');
+            let quote = if is_plain { "" } else { "\"" };
+            writeln!(f, "{quote}{}{quote}: {}", Escaped::line(key), Escaped::line(value))?;
+        }
+        let fields: [(&str, &dyn Display); 7] = [
+            ("extended", &incident.extended),
+            ("fingerprint", &incident.fingerprint),
+            ("call_path", &incident.call_path),
+            ("event_id", &incident.event_id),
+            ("time", &incident.time),
+            ("thread", &Escaped::line(&incident.thread)),
+            ("fatal", &incident.fatal),
+        ];
+        for (name, value) in fields {
+            writeln!(f, "incident.{name}: {value}")?;
+        }
+        f.write_str(RULE)
+    }
+}
+
+/// The identifier as people are to see it: in the extended form if the program asked for that.
+pub fn shown_identifier(incident: &Incident) -> String {
+    if incident.presentation.extended {
+        incident.extended.clone()
+    } else {
+        incident.identifier.to_string()
+    }
+}
+
+/// What the console and the dialog say before the identifier. `contact` is the author's own text.
+pub fn apology(incident: &Incident, contact: Option<&str>) -> String {
+    let name = Escaped::line(incident.session_value("app_name"));
+    let mut text = format!("Sorry, {name} has met a problem and cannot continue.\n");
+    text += &match (contact, incident.presentation.contact) {
+        (Some(own_words), _) => format!("{}\n", Escaped::lines(own_words)),
+        (None, "") => "Please tell its authors, and give them the number below.\n".to_owned(),
+        (None, address) => {
+            format!("Please report it, with the number below, at {}\n", Escaped::line(address))
+        }
+    };
+    if let Some(path) = &incident.presentation.saved_to {
+        text += &format!("The details were saved in {}\n", Escaped::line(path));
+    }
+    text
+}
+
+/// One line of at most about `limit` bytes, for a subject or a chat.
+#[cfg(any(feature = "email", feature = "webhook"))]
+pub fn summary(incident: &Incident, limit: usize) -> String {
+    let (name, version) =
+        (incident.session_value("app_name"), incident.session_value("app_version"));
+    let message = incident.message.lines().next().unwrap_or("");
+    let line = format!("{} in {name} {version}: {message}", shown_identifier(incident));
+    super::text::cut(&Escaped::line(&line), limit)
+}
+
+/// What a message says of the ones that were not sent before it.
+#[cfg(any(feature = "email", feature = "webhook"))]
+pub fn held_back(count: u64) -> Option<String> {
+    let incidents =
+        if count == 1 { "incident of this bug was" } else { "incidents of this bug were" };
+    (count > 0).then(|| format!("{count} more {incidents} held back since the last message."))
+}

@@ -1,0 +1,158 @@
+//! Keeps text from the failing program bounded, inert and free of secrets.
+
+use std::fmt::{self, Display, Write};
+
+pub(crate) const MESSAGE_LIMIT: usize = 64 * 1024;
+const CUT_MARK: &str = " [cut]";
+
+/// `value` as text of at most `limit` bytes, the mark of a cut included. No more than that is
+/// ever copied.
+pub(crate) fn cut(value: &dyn Display, limit: usize) -> String {
+    struct Bounded {
+        text: String,
+        limit: usize,
+        overflowed: bool,
+    }
+    impl Write for Bounded {
+        fn write_str(&mut self, more: &str) -> fmt::Result {
+            let room = self.limit - self.text.len();
+            // No error is returned, because some `Display` impls unwrap it.
+            if !self.overflowed {
+                self.text.push_str(&more[..more.floor_char_boundary(room)]);
+            }
+            self.overflowed |= more.len() > room;
+            Ok(())
+        }
+    }
+
+    let mut bounded = Bounded { text: String::new(), limit, overflowed: false };
+    let failed = write!(bounded, "{value}").is_err();
+    let mut text = bounded.text;
+    if bounded.overflowed || failed {
+        text.truncate(text.floor_char_boundary(limit.saturating_sub(CUT_MARK.len())));
+        text.push_str(CUT_MARK);
+    }
+    text
+}
+
+/// Displays text with every character escaped that a terminal would obey.
+pub struct Escaped<'a> {
+    text: &'a str,
+    kept: &'static [char],
+    backslashes: bool,
+}
+
+impl<'a> Escaped<'a> {
+    /// For a field of the short form: one line, from which the text can be restored.
+    pub(crate) fn field(text: &'a str) -> Self {
+        Self { text, kept: &[], backslashes: true }
+    }
+
+    /// One line, for people to read.
+    pub fn line(text: &'a str) -> Self {
+        Self { text, kept: &[], backslashes: false }
+    }
+
+    /// Line breaks and tabs are kept.
+    pub fn lines(text: &'a str) -> Self {
+        Self { text, kept: &['\n', '\t'], backslashes: false }
+    }
+}
+
+impl Display for Escaped<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut copied = 0;
+        for (at, character) in self.text.char_indices() {
+            let reorders = matches!(character, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
+            let active =
+                character.is_control() || reorders || (character == '\\' && self.backslashes);
+            if active && !self.kept.contains(&character) {
+                write!(f, "{}{}", &self.text[copied..at], character.escape_default())?;
+                copied = at + character.len_utf8();
+            }
+        }
+        f.write_str(&self.text[copied..])
+    }
+}
+
+/// Writes the home folder as `~`, and the password of any URL as `***`.
+pub(crate) fn scrub(text: &str, home: Option<&str>) -> String {
+    let text = hide_passwords(text);
+    let Some(home) =
+        home.map(|home| home.trim_end_matches(['/', '\\'])).filter(|home| home.len() > 1)
+    else {
+        return text;
+    };
+    let continues_name =
+        |character: char| character.is_alphanumeric() || matches!(character, '_' | '-');
+    let mut scrubbed = String::new();
+    let mut copied = 0;
+    for (at, _) in text.match_indices(home) {
+        if !text[..at].ends_with(continues_name)
+            && !text[at + home.len()..].starts_with(continues_name)
+        {
+            scrubbed.extend([&text[copied..at], "~"]);
+            copied = at + home.len();
+        }
+    }
+    scrubbed + &text[copied..]
+}
+
+fn hide_passwords(text: &str) -> String {
+    let mut pieces = text.split("://");
+    let mut hidden = pieces.next().unwrap_or("").to_owned();
+    for piece in pieces {
+        hidden.push_str("://");
+        match password_in(piece) {
+            Some((start, end)) => hidden.extend([&piece[..start], "***", &piece[end..]]),
+            None => hidden.push_str(piece),
+        }
+    }
+    hidden
+}
+
+/// People leave `@`, `/` and `#` unescaped in passwords, so it runs to the word's last `@`.
+fn password_in(after_scheme: &str) -> Option<(usize, usize)> {
+    let word = after_scheme
+        .split(|character: char| character.is_whitespace() || character == '"')
+        .next()?;
+    let (user, rest) = word.split_once(':')?;
+    let (password, _) = rest.rsplit_once('@')?;
+    let is_port = password.split_once('/').is_some_and(|(port, _)| port.parse::<u16>().is_ok());
+    (!user.contains(['/', '[']) && !is_port)
+        .then(|| (user.len() + 1, user.len() + 1 + password.len()))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_cut_is_marked_and_falls_between_characters() {
+        assert_eq!(cut(&"ééééé", 10), "ééééé");
+        assert_eq!(cut(&"éééééé", 11), "éé [cut]");
+    }
+
+    #[test]
+    fn control_characters_are_escaped() {
+        let text = "a\tb\n\x1b[2J\\\u{202e}é";
+        assert_eq!(Escaped::field(text).to_string(), r"a\tb\n\u{1b}[2J\\\u{202e}é");
+        assert_eq!(Escaped::lines(text).to_string(), "a\tb\n\\u{1b}[2J\\\\u{202e}é");
+    }
+
+    #[test]
+    fn the_home_folder_and_passwords_are_hidden() {
+        for (text, scrubbed) in [
+            (
+                "/home/ann/x \"/home/ann\" /home/anna /mnt/home/ann",
+                "~/x \"~\" /home/anna /mnt/home/ann",
+            ),
+            ("smtp://ann:p@s/s@host/ and db://:pw@h", "smtp://ann:***@host/ and db://:***@h"),
+            ("smtp://ann@shop.example:pw@host:25", "smtp://ann@shop.example:***@host:25"),
+            ("http://host:80/@ann http://host/a:b@c", "http://host:80/@ann http://host/a:b@c"),
+        ] {
+            assert_eq!(scrub(text, Some("/home/ann/")), scrubbed);
+        }
+        assert_eq!(scrub("/a", Some("/")), "/a");
+    }
+}

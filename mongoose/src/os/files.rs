@@ -1,0 +1,104 @@
+//! Where Mongoose keeps its files, and how it keeps them private.
+
+use std::fs::{DirBuilder, File, OpenOptions, TryLockError};
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+use std::{env, io, thread};
+
+pub fn home_text() -> Option<String> {
+    env::home_dir()?.into_os_string().into_string().ok()
+}
+
+/// Does `work` in the program's per-user state folder or, if that fails, in a private one under
+/// the temporary folder. The error is that of the first.
+pub fn in_state_dir<T>(
+    program: &str,
+    mut work: impl FnMut(&Path) -> io::Result<T>,
+) -> io::Result<T> {
+    let usual = state_dir(program).ok_or_else(|| io::Error::other("there is no home folder"));
+    usual.and_then(|dir| work(&dir)).or_else(|error| {
+        let spare = spare_dir(program);
+        create_dirs(&spare)
+            .ok()
+            .filter(|()| is_ours(&spare))
+            .and_then(|()| work(&spare).ok())
+            .ok_or(error)
+    })
+}
+
+/// The folders in which [`in_state_dir`] may have worked.
+#[cfg(feature = "_sender")]
+pub fn state_dirs(program: &str) -> impl Iterator<Item = PathBuf> {
+    state_dir(program).into_iter().chain(Some(spare_dir(program)).filter(|dir| is_ours(dir)))
+}
+
+fn state_dir(program: &str) -> Option<PathBuf> {
+    // A privileged program must not write where its caller's environment points.
+    if super::is_privileged() {
+        return None;
+    }
+    let named = |variable| env::var_os(variable).map(PathBuf::from).filter(|dir| dir.is_absolute());
+    let in_home = |below| {
+        Some(env::home_dir().filter(|home| home.is_absolute() && home.is_dir())?.join(below))
+    };
+    let base = named("XDG_STATE_HOME").or_else(|| match env::consts::OS {
+        "windows" => named("LOCALAPPDATA"),
+        "macos" => in_home("Library/Application Support"),
+        _ => in_home(".local/state"),
+    });
+    Some(base?.join(program))
+}
+
+fn spare_dir(program: &str) -> PathBuf {
+    let temp = if super::is_privileged() { PathBuf::from("/tmp") } else { env::temp_dir() };
+    temp.join(format!("{program}-mongoose-{}", user_id()))
+}
+
+fn user_id() -> u32 {
+    cfg_select! {
+        // SAFETY: the call takes nothing and cannot fail.
+        unix => unsafe { libc::geteuid() },
+        _ => 0,
+    }
+}
+
+/// Anyone can make a folder or a link of that name in a shared temporary folder.
+fn is_ours(dir: &Path) -> bool {
+    dir.symlink_metadata().is_ok_and(|metadata| {
+        #[cfg(unix)]
+        if std::os::unix::fs::MetadataExt::uid(&metadata) != user_id() {
+            return false;
+        }
+        metadata.is_dir()
+    })
+}
+
+fn create_dirs(dir: &Path) -> io::Result<()> {
+    let mut builder = DirBuilder::new();
+    #[cfg(unix)]
+    std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);
+    builder.recursive(true).create(dir)
+}
+
+/// Opens `path`, creating it and its folders for the owner only.
+pub fn open_private(path: &Path, options: &mut OpenOptions) -> io::Result<File> {
+    #[cfg(unix)]
+    std::os::unix::fs::OpenOptionsExt::mode(options, 0o600);
+    options.create(true).open(path).or_else(|error| match path.parent() {
+        Some(dir) if error.kind() == io::ErrorKind::NotFound => {
+            create_dirs(dir).and_then(|()| options.open(path))
+        }
+        _ => Err(error),
+    })
+}
+
+/// Takes the file's lock if that is possible within half a second. The caller goes on either
+/// way: a rare race does less harm than a lost report.
+pub fn lock_briefly(file: &File) {
+    for _ in 0..500 {
+        match file.try_lock() {
+            Err(TryLockError::WouldBlock) => thread::sleep(Duration::from_millis(1)),
+            Ok(()) | Err(TryLockError::Error(_)) => return,
+        }
+    }
+}

@@ -1,0 +1,60 @@
+//! What the macros tell the runtime about the user's program.
+
+use std::time::Duration;
+
+/// Built by the macros as a constant in the user's crate.
+#[allow(missing_docs, reason = "the fields without a comment are the options of the same name")]
+pub struct Program {
+    pub name: &'static str,
+    pub version: &'static str,
+    /// The package's homepage or repository, or nothing.
+    pub contact: &'static str,
+    /// Whether debug assertions are on.
+    pub debug: bool,
+    /// False under `panic = "abort"`.
+    pub unwinds: bool,
+    /// The function map's blob.
+    pub map: &'static [u8],
+    /// Path prefixes as the compiler spells them, and as the map does.
+    pub aliases: &'static [(&'static str, &'static str)],
+    pub extended: bool,
+    pub by_call_path: bool,
+    pub exit_code: Option<u8>,
+    pub survived: Survived,
+    pub signals: bool,
+    pub deadline_secs: u16,
+}
+
+/// Which panics that the process outlives become incidents.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Survived {
+    /// Those on threads other than the main one.
+    Threads,
+    /// Those that the main thread catches too.
+    All,
+    /// No panic does.
+    None,
+}
+
+impl Program {
+    /// Every option at its default, and no function map.
+    pub const DEFAULTS: Self = Self {
+        name: "program",
+        version: "0.0.0",
+        contact: "",
+        debug: false,
+        unwinds: true,
+        map: &[],
+        aliases: &[],
+        extended: false,
+        by_call_path: false,
+        exit_code: None,
+        survived: Survived::Threads,
+        signals: true,
+        deadline_secs: 5,
+    };
+
+    pub(crate) fn deadline(&self) -> Duration {
+        Duration::from_secs(self.deadline_secs.into())
+    }
+}

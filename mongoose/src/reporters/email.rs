@@ -1,0 +1,215 @@
+//! Incidents by e-mail.
+
+use std::fmt;
+use std::time::Duration;
+
+use lettre::Address;
+use mail_builder::MessageBuilder;
+use mail_builder::headers::address::Address as HeaderAddress;
+use mail_builder::headers::raw::Raw;
+
+use super::sender::{self, Attempt, QUIET_PERIOD, Refusal, Sender};
+use super::smtp::Server;
+use super::{ReportError, Reporter, Role};
+use crate::incident::{Incident, forms};
+
+/// Mails the long form of each incident, through the outbox.
+///
+/// | URL | Connection | Usual port |
+/// |---|---|---|
+/// | `smtps://host` | TLS from the start | 465 |
+/// | `smtp://host?tls=required` | STARTTLS, or nothing | 587 |
+/// | `smtp://host` | not encrypted | 25 |
+///
+/// A login goes in the URL (`smtps://user:password@host`) or in [`login`](Self::login). It is
+/// never sent unencrypted, except to this machine. Anyone who has your program can read a password
+/// that is built into it.
+///
+/// ```
+/// let reporter = mongoose::EmailReporter::new("smtps://mail.example.com", "shop@example.com", "dev@example.com")
+///     .also_to("Support <support@example.com>")
+///     .prologue("From the till.");
+/// ```
+#[derive(Clone)]
+pub struct EmailReporter {
+    url: String,
+    from: String,
+    to: Vec<String>,
+    prologue: Option<String>,
+    login: Option<(String, String)>,
+    root_certificate: Option<Vec<u8>>,
+    quiet_period: Duration,
+}
+
+impl EmailReporter {
+    /// An address is `a@example.com` or `Name <a@example.com>`. `to` may list several, with commas.
+    #[must_use]
+    pub fn new(
+        smtp_url: impl Into<String>,
+        from: impl Into<String>,
+        to: impl Into<String>,
+    ) -> Self {
+        Self {
+            url: smtp_url.into(),
+            from: from.into(),
+            to: vec![to.into()],
+            prologue: None,
+            login: None,
+            root_certificate: None,
+            quiet_period: QUIET_PERIOD,
+        }
+    }
+
+    /// Adds a recipient.
+    #[must_use]
+    pub fn also_to(mut self, address: impl Into<String>) -> Self {
+        self.to.push(address.into());
+        self
+    }
+
+    /// Text that comes before the report in the body.
+    #[must_use]
+    pub fn prologue(mut self, text: impl Into<String>) -> Self {
+        self.prologue = Some(text.into());
+        self
+    }
+
+    /// Logs in to the server. Unlike in the URL, nothing needs escaping.
+    #[must_use]
+    pub fn login(mut self, user: impl Into<String>, password: impl Into<String>) -> Self {
+        self.login = Some((user.into(), password.into()));
+        self
+    }
+
+    /// Trusts a private certificate authority, given in PEM form, in place of the public ones.
+    #[must_use]
+    pub fn root_certificate(mut self, pem: impl AsRef<[u8]>) -> Self {
+        self.root_certificate = Some(pem.as_ref().to_vec());
+        self
+    }
+
+    /// The least time between two mails about one bug, across restarts: an hour unless set. The
+    /// next mail says how many were held back. Zero sends every one.
+    #[must_use]
+    pub fn quiet_period(mut self, period: Duration) -> Self {
+        self.quiet_period = period;
+        self
+    }
+
+    fn server(&self) -> Result<Server, ReportError> {
+        Server::new(&self.url, self.login.as_ref(), self.root_certificate.as_deref())
+    }
+
+    fn mailboxes(&self) -> Result<(Mailbox, Vec<Mailbox>), ReportError> {
+        let recipients = self.to.iter().flat_map(|list| split_list(list));
+        let to = recipients.map(Mailbox::parse).collect::<Result<Vec<_>, _>>()?;
+        if to.is_empty() {
+            return Err("there is no recipient".into());
+        }
+        Ok((Mailbox::parse(&self.from)?, to))
+    }
+
+    fn try_send(&self, incident: &Incident, held_back: u64) -> Result<(), Refusal> {
+        let (from, to) = self.mailboxes().map_err(Refusal::permanent)?;
+        let paragraphs =
+            [self.prologue.clone(), forms::held_back(held_back), Some(format!("{incident}\n"))];
+        let message = MessageBuilder::new()
+            .from(from.header())
+            .to(HeaderAddress::new_list(to.iter().map(Mailbox::header).collect()))
+            .subject(format!("Mongoose Incident Report {}", forms::summary(incident, 90)))
+            .date(incident.time.unix_millis / 1000)
+            // Made from the incident, so that a retry is the same mail.
+            .message_id(format!("{}@{}", incident.event_id, from.id_domain()))
+            .header("X-Mongoose-Id", Raw::new(incident.identifier.to_string()))
+            .header("Auto-Submitted", Raw::new("auto-generated"))
+            .text_body(paragraphs.into_iter().flatten().collect::<Vec<_>>().join("\n\n"))
+            .write_to_vec()
+            .map_err(Refusal::permanent)?;
+        let to: Vec<_> = to.into_iter().map(|mailbox| mailbox.address).collect();
+        self.server().map_err(Refusal::permanent)?.deliver(&from.address, &to, &message)
+    }
+}
+
+struct Mailbox {
+    name: Option<String>,
+    address: Address,
+}
+
+impl Mailbox {
+    fn parse(text: &str) -> Result<Self, String> {
+        let (name, address) =
+            match text.trim().strip_suffix('>').and_then(|text| text.rsplit_once('<')) {
+                Some((name, address)) => (Some(name.trim().trim_matches('"').to_owned()), address),
+                None => (None, text),
+            };
+        let address =
+            address.trim().parse().ok().filter(|_| !text.trim().contains(char::is_control));
+        let address = address.ok_or_else(|| format!("{text:?} is not an e-mail address"))?;
+        Ok(Self { name: name.filter(|name| !name.is_empty()), address })
+    }
+
+    fn header(&self) -> HeaderAddress<'static> {
+        HeaderAddress::new_address(self.name.clone(), self.address.to_string())
+    }
+
+    fn id_domain(&self) -> &str {
+        Some(self.address.domain()).filter(|domain| domain.is_ascii()).unwrap_or("mongoose.invalid")
+    }
+}
+
+/// Splits at the commas that are not in a quoted name.
+fn split_list(list: &str) -> impl Iterator<Item = &str> {
+    let mut quoted = false;
+    let separates = move |character| {
+        quoted ^= character == '"';
+        character == ',' && !quoted
+    };
+    list.split(separates).filter(|part| !part.trim().is_empty())
+}
+
+impl Reporter for EmailReporter {
+    fn report(&self, incident: &Incident) -> Result<(), ReportError> {
+        sender::send_once(self, incident)
+    }
+
+    fn check(&self) -> Result<(), ReportError> {
+        self.server().and(self.mailboxes()).map(drop)
+    }
+
+    fn sends(&self) -> bool {
+        true
+    }
+
+    fn name(&self) -> &str {
+        "EmailReporter"
+    }
+
+    fn role(&self) -> Role<'_> {
+        Role::Sender(self)
+    }
+}
+
+impl Sender for EmailReporter {
+    fn destination(&self) -> String {
+        let server = self.server().map(|server| format!("{}:{}", server.host, server.port));
+        format!("mail {} {}", server.unwrap_or_default(), self.to.join(","))
+    }
+
+    fn quiet_period(&self) -> Duration {
+        self.quiet_period
+    }
+
+    fn send(&self, incident: &Incident, held_back: u64) -> Attempt {
+        self.try_send(incident, held_back).into()
+    }
+}
+
+/// Shows no password.
+impl fmt::Debug for EmailReporter {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("EmailReporter")
+            .field("from", &self.from)
+            .field("to", &self.to)
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,155 @@
+//! Log files, in the short, long and JSON forms.
+
+use std::fs::{self, File, Metadata, OpenOptions};
+use std::io::{self, Read, Seek, SeekFrom, Write};
+use std::path::{self, Path, PathBuf};
+
+use super::{ReportError, Reporter, Role};
+use crate::incident::{Incident, forms};
+use crate::os::files;
+
+const DEFAULT_NAME: &str = "incidents.log";
+const DEFAULT_ROTATION: u64 = 4 << 20;
+
+/// Appends each incident to a file.
+///
+/// A record is one append, so processes can share a log. The file and its folders are made at the
+/// first incident, for their owner only. A relative path is fixed when the reporter is made.
+#[derive(Clone, Debug)]
+pub struct FileLogReporter {
+    /// `None` for the per-user state folder.
+    path: Option<PathBuf>,
+    /// A function, so that the linker drops the forms that a program does not use.
+    form: fn(&Incident) -> io::Result<String>,
+    rotate_at: Option<u64>,
+}
+
+impl FileLogReporter {
+    /// One line an incident: time, identifier, kind and message, separated by tabs.
+    #[must_use]
+    pub fn short(path: impl AsRef<Path>) -> Self {
+        Self::at(path.as_ref(), |incident| Ok(forms::Short(incident).to_string()))
+    }
+
+    /// The short line, the traceback and the session info, between two rules.
+    #[must_use]
+    pub fn long(path: impl AsRef<Path>) -> Self {
+        Self::at(path.as_ref(), long_form)
+    }
+
+    /// One JSON object a line.
+    #[must_use]
+    pub fn json(path: impl AsRef<Path>) -> Self {
+        Self::at(path.as_ref(), |incident| Ok(serde_json::to_string(incident)?))
+    }
+
+    /// Before a record takes the file past `bytes`, moves it to the same name with `.1` added, in
+    /// place of any earlier one.
+    #[must_use]
+    pub fn rotate_at(mut self, bytes: u64) -> Self {
+        self.rotate_at = Some(bytes);
+        self
+    }
+
+    fn at(path: &Path, form: fn(&Incident) -> io::Result<String>) -> Self {
+        Self {
+            path: Some(path::absolute(path).unwrap_or_else(|_| path.to_owned())),
+            form,
+            rotate_at: None,
+        }
+    }
+
+    /// Returns the file that was written.
+    pub(crate) fn save(&self, incident: &Incident) -> Result<PathBuf, ReportError> {
+        let record = (self.form)(incident)? + "\n";
+        let append = |path: PathBuf| match self.append(&path, &record) {
+            Ok(()) => Ok(path),
+            Err(error) => {
+                Err(io::Error::other(format!("cannot write {}: {error}", path.display())))
+            }
+        };
+        Ok(match &self.path {
+            Some(path) => append(path.clone()),
+            None => files::in_state_dir(incident.presentation.program, |dir| {
+                append(dir.join(DEFAULT_NAME))
+            }),
+        }?)
+    }
+
+    fn append(&self, path: &Path, record: &str) -> io::Result<()> {
+        let mut tries = 0..100;
+        loop {
+            let mut file = files::open_private(path, OpenOptions::new().append(true))?;
+            files::lock_briefly(&file);
+            let opened = file.metadata()?;
+            let has_records = opened.is_file() && opened.len() > 0;
+            let is_full = has_records
+                && self.rotate_at.is_some_and(|limit| opened.len() + record.len() as u64 > limit);
+            // A log that cannot be moved is better too long than without the record.
+            if is_full && tries.next().is_some() && rotate(path, &opened).is_ok() {
+                continue;
+            }
+            // A full disk may have torn the record before this one.
+            let gap = if has_records && last_byte(path).is_ok_and(|byte| byte != b'\n') {
+                "\n"
+            } else {
+                ""
+            };
+            return file.write_all([gap, record].concat().as_bytes());
+        }
+    }
+}
+
+fn long_form(incident: &Incident) -> io::Result<String> {
+    Ok(forms::Long(incident).to_string())
+}
+
+fn rotate(path: &Path, opened: &Metadata) -> io::Result<()> {
+    let is_same_file = |now: Metadata| {
+        cfg_select! {
+            unix => std::os::unix::fs::MetadataExt::ino(&now) == std::os::unix::fs::MetadataExt::ino(opened),
+            _ => now.len() == opened.len(),
+        }
+    };
+    // Another process may have rotated it while this one waited for the lock.
+    if fs::metadata(path).is_ok_and(is_same_file) {
+        fs::rename(path, path.with_added_extension("1"))
+    } else {
+        Ok(())
+    }
+}
+
+fn last_byte(path: &Path) -> io::Result<u8> {
+    let (mut file, mut byte) = (File::open(path)?, [0]);
+    file.seek(SeekFrom::End(-1))?;
+    file.read_exact(&mut byte).map(|()| byte[0])
+}
+
+/// The log that a program gets when it declares no reporters: `incidents.log`, in the long form,
+/// in the program's per-user state folder, rotated at 4 MiB.
+impl Default for FileLogReporter {
+    fn default() -> Self {
+        Self { path: None, form: long_form, rotate_at: Some(DEFAULT_ROTATION) }
+    }
+}
+
+impl Reporter for FileLogReporter {
+    fn report(&self, incident: &Incident) -> Result<(), ReportError> {
+        self.save(incident).map(drop)
+    }
+
+    fn check(&self) -> Result<(), ReportError> {
+        match &self.path {
+            Some(path) if path.as_os_str().is_empty() => Err("the path is empty".into()),
+            _ => Ok(()),
+        }
+    }
+
+    fn name(&self) -> &str {
+        "FileLogReporter"
+    }
+
+    fn role(&self) -> Role<'_> {
+        Role::File(self)
+    }
+}

@@ -1,0 +1,131 @@
+//! One POST, for the web hook and Sentry reporters.
+
+use std::env;
+use std::sync::Arc;
+use std::time::{Duration, SystemTime};
+
+use ureq::http::{HeaderMap, HeaderName, HeaderValue, Request, Response, Uri};
+use ureq::tls::{self, PemItem, RootCerts, TlsConfig};
+use ureq::{Agent, Body, Proxy};
+use url::Url;
+
+use super::ReportError;
+use super::sender::{Attempt, NETWORK_TIMEOUT, Refusal};
+
+pub const CLIENT: &str = concat!("mongoose/", env!("CARGO_PKG_VERSION"));
+/// For a 429 that does not say how long to wait.
+const USUAL_PAUSE: Duration = Duration::from_secs(60);
+
+/// Where to post. A web hook's secret is in its path, so errors name only the host.
+pub struct Endpoint {
+    pub url: Url,
+    headers: HeaderMap,
+    roots: RootCerts,
+}
+
+impl Endpoint {
+    pub fn new(url: &str, root_pem: Option<&[u8]>) -> Result<Self, ReportError> {
+        let url = Url::parse(url).map_err(|error| format!("the URL is not valid: {error}"))?;
+        if !matches!(url.scheme(), "http" | "https") {
+            return Err("the URL must start with https:// or http://".into());
+        }
+        let roots = root_pem.map_or(Ok(RootCerts::WebPki), |pem| {
+            let certificate =
+                |item| if let Ok(PemItem::Certificate(found)) = item { Some(found) } else { None };
+            let certificates: Vec<_> = tls::parse_pem(pem).filter_map(certificate).collect();
+            (!certificates.is_empty())
+                .then(|| certificates.into())
+                .ok_or("the root certificate is not in PEM form")
+        })?;
+        Ok(Self { url, headers: HeaderMap::new(), roots })
+    }
+
+    /// A later value replaces an earlier one.
+    pub fn set_header(&mut self, name: &str, value: &str) -> Result<(), ReportError> {
+        let invalid = |part| format!("the header {name:?} has a {part} that HTTP does not allow");
+        let value = HeaderValue::from_str(value).map_err(|_| invalid("value"))?;
+        self.headers.insert(HeaderName::try_from(name).map_err(|_| invalid("name"))?, value);
+        Ok(())
+    }
+
+    pub fn without_credentials(&self) -> String {
+        format!("{}{}", self.url.origin().ascii_serialization(), self.url.path())
+    }
+
+    /// `pause_in` reads the protocol's own way of asking for a pause, which overrides HTTP's.
+    pub fn post(&self, body: &str, pause_in: fn(&HeaderMap) -> Option<Duration>) -> Attempt {
+        let host = self.url.origin().ascii_serialization();
+        let response = match self.exchange(body) {
+            Ok(response) => response,
+            Err(error) => return Err(Refusal::temporary(format!("{host}: {error}"))).into(),
+        };
+        let (status, headers) = (response.status(), response.headers());
+        let answered = format!("{host} answered {status}");
+        let result = match status.as_u16() {
+            200..300 => Ok(()),
+            // Most likely a captive portal. Following it would hand a stranger the report.
+            300..400 => Err(Refusal::temporary(answered + ", and redirects are not followed")),
+            407 | 408 | 425 | 429 | 500.. => Err(Refusal::temporary(answered)),
+            _ => Err(Refusal::permanent(answered)),
+        };
+        let asked = || retry_after(headers).filter(|_| result.is_err());
+        let pause = pause_in(headers).or_else(asked).or((status == 429).then_some(USUAL_PAUSE));
+        Attempt { result, pause }
+    }
+
+    fn exchange(&self, body: &str) -> Result<Response<Body>, ReportError> {
+        let mut request = Request::post(self.url.as_str()).body(body)?;
+        *request.headers_mut() = self.headers.clone();
+        // rustls panics if it is left to choose between two providers.
+        #[allow(
+            deprecated,
+            reason = "it lacks post-quantum key exchange, but is far lighter to build"
+        )]
+        let provider = Arc::new(rustls::crypto::ring::default_provider());
+        let tls = TlsConfig::builder()
+            .root_certs(self.roots.clone())
+            .unversioned_rustls_crypto_provider(provider);
+        let config = Agent::config_builder()
+            .proxy(proxy_for(request.uri())?)
+            .tls_config(tls.build())
+            .timeout_global(Some(NETWORK_TIMEOUT))
+            .max_redirects(0)
+            .http_status_as_error(false)
+            .user_agent(CLIENT);
+        Ok(config.build().new_agent().run(request)?)
+    }
+}
+
+/// Left to itself, ureq takes the first of these variables that is set, whatever the scheme.
+fn proxy_for(uri: &Uri) -> Result<Option<Proxy>, ReportError> {
+    if Proxy::try_from_env().is_some_and(|proxy| proxy.is_no_proxy(uri)) {
+        return Ok(None);
+    }
+    let names = match uri.scheme_str() {
+        Some("https") => ["https_proxy", "HTTPS_PROXY", "all_proxy", "ALL_PROXY"],
+        _ => ["http_proxy", "HTTP_PROXY", "all_proxy", "ALL_PROXY"],
+    };
+    let setting = |name| Some((name, env::var(name).ok().filter(|value| !value.is_empty())?));
+    let Some((name, value)) = names.into_iter().find_map(setting) else { return Ok(None) };
+    // A SOCKS proxy is not supported, and going round it would be against the user's wishes.
+    let proxy = Proxy::new(&value).ok().filter(|_| !value.starts_with("socks"));
+    Ok(Some(proxy.ok_or_else(|| format!("{name} does not name an HTTP proxy"))?))
+}
+
+/// Seconds, or a date.
+fn retry_after(headers: &HeaderMap) -> Option<Duration> {
+    let value = headers.get("retry-after")?.to_str().ok()?.trim();
+    let until = || {
+        Some(
+            httpdate::parse_http_date(value)
+                .ok()?
+                .duration_since(SystemTime::now())
+                .unwrap_or_default(),
+        )
+    };
+    seconds(value).or_else(until)
+}
+
+pub fn seconds(text: &str) -> Option<Duration> {
+    Duration::try_from_secs_f64(text.trim().parse().ok()?).ok()
+}

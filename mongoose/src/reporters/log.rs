@@ -1,0 +1,49 @@
+//! The way into tracing, journald or syslog set-ups.
+
+use log::{Level, Metadata, Record};
+
+use super::{ReportError, Reporter};
+use crate::incident::{Incident, forms};
+
+const TARGET: &str = "mongoose";
+
+/// Passes each incident to the [`log`] facade, as an error with the target `mongoose`, and flushes.
+///
+/// The record is a line with the identifier, then the long form. A crash by signal is reported
+/// from a fresh run in which `main` has not installed your logger, so keep a log file as well.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct LogReporter {}
+
+impl LogReporter {
+    /// Uses whichever logger is installed when an incident happens.
+    #[must_use]
+    pub fn new() -> Self {
+        Self {}
+    }
+}
+
+impl Reporter for LogReporter {
+    fn report(&self, incident: &Incident) -> Result<(), ReportError> {
+        let (logger, metadata) =
+            (log::logger(), Metadata::builder().level(Level::Error).target(TARGET).build());
+        if log::max_level() < Level::Error || !logger.enabled(&metadata) {
+            return Err("no logger is installed that takes errors from `mongoose`".into());
+        }
+        let number = forms::shown_identifier(incident);
+        logger.log(
+            &Record::builder()
+                .metadata(metadata)
+                .file(incident.location().map(|location| location.file()))
+                .line(incident.location().map(|location| location.line()))
+                .args(format_args!("Mongoose Incident Identifier: {number}\n{incident}"))
+                .build(),
+        );
+        logger.flush();
+        Ok(())
+    }
+
+    fn name(&self) -> &str {
+        "LogReporter"
+    }
+}

@@ -1,0 +1,64 @@
+//! The author's last word on what an incident may say.
+
+use std::fmt;
+
+use super::{ReportError, Reporter, Role};
+use crate::incident::Incident;
+
+/// A function that edits each incident before any reporter sees it.
+///
+/// List it anywhere in [`reporters!`](crate::reporters!). It can change the message and the session
+/// info, but not the identifier. If it panics or hangs, reporters get the incident without them.
+///
+/// ```standalone_crate
+/// use mongoose::{ConsoleReporter, FileLogReporter, Redactor};
+///
+/// mongoose::reporters! {
+///     ConsoleReporter::new(),
+///     FileLogReporter::default(),
+///     Redactor::new(|incident| {
+///         incident.session_mut().remove("customer");
+///         incident.map_text(|text| text.replace("hunter2", "***"));
+///     }),
+/// }
+/// # #[mongoose::main] fn main() {}
+/// ```
+pub struct Redactor(Box<dyn Fn(&mut Incident) + Send + Sync>);
+
+impl Redactor {
+    /// Wraps the function.
+    #[must_use]
+    pub fn new(redact: impl Fn(&mut Incident) + Send + Sync + 'static) -> Self {
+        Self(Box::new(redact))
+    }
+
+    /// Takes only the text from the edited copy, so that not even assigning to it changes the rest.
+    pub(crate) fn apply(&self, incident: &mut Incident) {
+        let mut edited = incident.clone();
+        (self.0)(&mut edited);
+        let Incident { message, session, thread, frames, passed_to, .. } = edited;
+        (incident.message, incident.session, incident.thread) = (message, session, thread);
+        (incident.frames, incident.passed_to) = (frames, passed_to);
+    }
+}
+
+/// It reports nothing itself.
+impl Reporter for Redactor {
+    fn report(&self, _: &Incident) -> Result<(), ReportError> {
+        Ok(())
+    }
+
+    fn name(&self) -> &str {
+        "Redactor"
+    }
+
+    fn role(&self) -> Role<'_> {
+        Role::Redactor(self)
+    }
+}
+
+impl fmt::Debug for Redactor {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Redactor").finish_non_exhaustive()
+    }
+}

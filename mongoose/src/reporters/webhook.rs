@@ -1,0 +1,159 @@
+//! Incidents by HTTP POST.
+
+use std::fmt;
+use std::time::Duration;
+
+use super::http::Endpoint;
+use super::sender::{self, Attempt, QUIET_PERIOD, Refusal, Sender};
+use super::{ReportError, Reporter, Role};
+use crate::incident::{Incident, forms};
+
+#[derive(Clone, Copy, Debug)]
+enum Form {
+    Record,
+    Text,
+}
+
+/// Posts each incident to a URL, through the outbox.
+///
+/// It honours `https_proxy`, `http_proxy`, `all_proxy` and `no_proxy`, checks certificates, and
+/// follows no redirect.
+///
+/// ```
+/// use mongoose::WebhookReporter;
+///
+/// let collector = WebhookReporter::new("https://example.com/incidents").header("Authorization", "Bearer abc");
+/// let chat = WebhookReporter::text("https://chat.example.com/hooks/abc");
+/// ```
+#[derive(Clone)]
+pub struct WebhookReporter {
+    url: String,
+    form: Form,
+    headers: Vec<(String, String)>,
+    root_certificate: Option<Vec<u8>>,
+    quiet_period: Duration,
+}
+
+impl WebhookReporter {
+    /// Posts the JSON record of every incident.
+    #[must_use]
+    pub fn new(url: impl Into<String>) -> Self {
+        Self {
+            url: url.into(),
+            form: Form::Record,
+            headers: Vec::new(),
+            root_certificate: None,
+            quiet_period: Duration::ZERO,
+        }
+    }
+
+    /// Posts `{"text": "one line"}`, as Slack and its kin expect, at most once an hour for each bug.
+    /// Nothing in the line can ping anyone.
+    #[must_use]
+    pub fn text(url: impl Into<String>) -> Self {
+        Self { form: Form::Text, quiet_period: QUIET_PERIOD, ..Self::new(url) }
+    }
+
+    /// Sets a header of the request. It is never written to disk.
+    #[must_use]
+    pub fn header(mut self, name: impl Into<String>, value: impl Into<String>) -> Self {
+        self.headers.push((name.into(), value.into()));
+        self
+    }
+
+    /// Trusts a private certificate authority, given in PEM form, in place of the public ones.
+    #[must_use]
+    pub fn root_certificate(mut self, pem: impl AsRef<[u8]>) -> Self {
+        self.root_certificate = Some(pem.as_ref().to_vec());
+        self
+    }
+
+    /// The least time between two posts about one bug, across restarts. The next one says how many
+    /// were held back: in its text, or as `held_back` in the record. Zero posts every one.
+    #[must_use]
+    pub fn quiet_period(mut self, period: Duration) -> Self {
+        self.quiet_period = period;
+        self
+    }
+
+    fn endpoint(&self) -> Result<Endpoint, ReportError> {
+        let mut endpoint = Endpoint::new(&self.url, self.root_certificate.as_deref())?;
+        endpoint.set_header("Content-Type", "application/json")?;
+        self.headers.iter().try_for_each(|(name, value)| endpoint.set_header(name, value))?;
+        Ok(endpoint)
+    }
+
+    fn body(&self, incident: &Incident, held_back: u64) -> String {
+        let mut body = match self.form {
+            Form::Record => serde_json::json!(incident),
+            Form::Text => {
+                let line = format!("Mongoose Incident {}", forms::summary(incident, 400));
+                let line = forms::held_back(held_back)
+                    .map(|held| format!("{line} ({held})"))
+                    .unwrap_or(line);
+                return serde_json::json!({ "text": inert(&line) }).to_string();
+            }
+        };
+        if held_back > 0 {
+            body["held_back"] = held_back.into();
+        }
+        body.to_string()
+    }
+}
+
+/// Slack's mentions and links are in angle brackets. Other chats act on a bare `@`, so it becomes
+/// the full-width sign, which looks the same.
+fn inert(line: &str) -> String {
+    line.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('@', "\u{ff20}")
+}
+
+impl Reporter for WebhookReporter {
+    fn report(&self, incident: &Incident) -> Result<(), ReportError> {
+        sender::send_once(self, incident)
+    }
+
+    fn check(&self) -> Result<(), ReportError> {
+        self.endpoint().map(drop)
+    }
+
+    fn sends(&self) -> bool {
+        true
+    }
+
+    fn name(&self) -> &str {
+        "WebhookReporter"
+    }
+
+    fn role(&self) -> Role<'_> {
+        Role::Sender(self)
+    }
+}
+
+impl Sender for WebhookReporter {
+    fn destination(&self) -> String {
+        // Some chats tell their hooks apart by the query alone.
+        let place = |endpoint: Endpoint| {
+            format!("{}?{}", endpoint.without_credentials(), endpoint.url.query().unwrap_or(""))
+        };
+        let form = if matches!(self.form, Form::Text) { "chat" } else { "hook" };
+        format!("{form} {}", self.endpoint().map(place).unwrap_or_default())
+    }
+
+    fn quiet_period(&self) -> Duration {
+        self.quiet_period
+    }
+
+    fn send(&self, incident: &Incident, held_back: u64) -> Attempt {
+        match self.endpoint() {
+            Ok(endpoint) => endpoint.post(&self.body(incident, held_back), |_| None),
+            Err(error) => Err(Refusal::permanent(error)).into(),
+        }
+    }
+}
+
+/// Shows neither the URL nor the headers, which hold secrets.
+impl fmt::Debug for WebhookReporter {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("WebhookReporter").field("form", &self.form).finish_non_exhaustive()
+    }
+}

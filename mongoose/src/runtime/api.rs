@@ -1,0 +1,151 @@
+//! The functions that a running program calls.
+
+use std::fmt::Display;
+use std::panic::{self, AssertUnwindSafe, Location};
+use std::sync::Arc;
+use std::thread;
+
+use super::{NEWEST, Newest, REGISTERED, Runtime, backlog, hook};
+use crate::capture::error::Reportable;
+use crate::capture::stack::Stack;
+use crate::capture::symbols::Resolver;
+use crate::capture::{Blame, Failure, session};
+use crate::consent;
+use crate::dispatch::roster::Roster;
+use crate::incident::{Identifier, Incident, Kind, Traceback};
+use crate::os::{lock, stderr};
+use crate::reporters::Reporter;
+
+/// Adds a reporter to the declared or default ones, at any time and from any thread.
+///
+/// A crash by signal is reported from a fresh run of the program, which has only the reporters of
+/// [`reporters!`](crate::reporters!).
+pub fn register_reporter(reporter: impl Reporter + Send + Sync + 'static) {
+    register(Box::new(reporter));
+}
+
+fn register(reporter: Box<dyn Reporter + Send + Sync>) {
+    let mut added = Roster::EMPTY;
+    added.add(reporter);
+    #[cfg(unix)]
+    if added.redactors().next().is_some() {
+        super::crash::HAS_LATE_REDACTOR.store(true, std::sync::atomic::Ordering::SeqCst);
+    }
+    lock(&REGISTERED).extend(added.clone());
+    retry_outbox(|_| added);
+}
+
+#[cfg_attr(not(feature = "_sender"), allow(unused_variables))]
+fn retry_outbox(of: impl FnOnce(&Runtime) -> Roster) {
+    #[cfg(feature = "_sender")]
+    if let Some(runtime) = Runtime::current().filter(|runtime| !runtime.is_off) {
+        crate::dispatch::retry_in_background(runtime.program.name, &of(&runtime));
+    }
+}
+
+/// Sets a value that goes with every later incident, at any time and from any thread.
+///
+/// A value is cut at 4 KiB, and a record has at most 256 keys. Arguments, the environment, and the
+/// names of the user and the host are recorded only if you put them here.
+///
+/// ```
+/// mongoose::set_session_info("store", "Leeds");
+/// mongoose::set_session_info("till", 4);
+/// ```
+pub fn set_session_info(key: impl AsRef<str>, value: impl Display) {
+    session::set(key.as_ref(), &value);
+}
+
+/// Switches every reporter that sends on or off, for a consent setting. It starts on.
+///
+/// While it is off, incidents are logged but neither sent nor kept for sending. A report that was
+/// kept after `set_sending(true)` is sent only by a run that has called that too. If you ask for
+/// consent, make `set_sending(false)` the first line of `main`. `MONGOOSE=local` overrides this.
+pub fn set_sending(on: bool) {
+    consent::set(on);
+    if on {
+        retry_outbox(Runtime::roster);
+    }
+}
+
+/// The newest incident of this process, as it was before any [`Redactor`](crate::Redactor).
+#[must_use]
+pub fn last_incident() -> Option<Incident> {
+    let newest = lock(&NEWEST).clone()?;
+    Some(match newest {
+        Newest::Panic(panic, runtime) => runtime.incident_of_panic(&panic, false),
+        Newest::Incident(incident) => Incident::clone(&incident),
+    })
+}
+
+/// Reports an error that the program has handled, under the calling function's identifier, and
+/// returns that.
+///
+/// `error` is a [`std::error::Error`], a boxed one, an anyhow or eyre error, or a string; its
+/// causes are reported with it. The call waits up to 0.2 s for the reporters, and slower ones
+/// finish in the background.
+///
+/// ```
+/// if let Err(error) = std::fs::read("prices.csv") {
+///     let identifier = mongoose::report(&error);
+///     eprintln!("Prices could not be loaded (incident {identifier}).");
+/// }
+/// ```
+#[track_caller]
+pub fn report<Family>(error: &(impl Reportable<Family> + ?Sized)) -> Identifier {
+    report_message(error.message(), Location::caller())
+}
+
+#[cold]
+fn report_message(message: String, caller: &Location<'_>) -> Identifier {
+    let failure = Failure::now(
+        Kind::Error,
+        Blame::Place { place: caller.into(), literal: None },
+        message,
+        Stack::here(),
+    );
+    let runtime = Runtime::current_or_unstarted();
+    let incident = runtime.incident_of(&failure, false);
+    let identifier = incident.identifier;
+    if !runtime.is_off {
+        *lock(&NEWEST) = Some(Newest::Incident(Arc::new(incident.clone())));
+        backlog::submit(&runtime, incident);
+    } else if Runtime::current().is_none() {
+        stderr::warn(&format_args!(
+            "not started, so this error is not reported: {}",
+            incident.message
+        ));
+    }
+    identifier
+}
+
+/// Runs code whose panic is expected: it is caught, prints nothing, and is no incident.
+///
+/// The caller must not rely on data that the panic left half changed. Under `panic = "abort"`
+/// nothing can be caught, and the panic is fatal as usual.
+///
+/// # Errors
+/// The panic's payload, as from [`std::panic::catch_unwind`].
+///
+/// ```
+/// let parsed = mongoose::catch(|| "x".parse::<u8>().unwrap());
+/// assert!(parsed.is_err());
+/// ```
+pub fn catch<T>(code: impl FnOnce() -> T) -> thread::Result<T> {
+    let outer = hook::EXPECTS_PANIC.replace(true);
+    let result = panic::catch_unwind(AssertUnwindSafe(code));
+    hook::EXPECTS_PANIC.set(outer);
+    result
+}
+
+impl Traceback {
+    /// The current thread's stack.
+    #[must_use]
+    #[track_caller]
+    pub fn capture() -> Self {
+        let runtime = Runtime::current_or_unstarted();
+        let mut trace = runtime.trace(&Stack::here(), &Resolver::new(None));
+        runtime.add_place(&mut trace, &Location::caller().into());
+        runtime.finish(trace)
+    }
+}

@@ -1,0 +1,212 @@
+//! Tests of how a program fails.
+//!
+//! A test harness catches the very panics under test, and dies with a segfault. So these run the
+//! code in a child process, and give back what became of it. They work under `cargo test` and
+//! nextest. Turn the feature on in `[dev-dependencies]`, which keeps it out of what you ship.
+//!
+//! ```no_run
+//! # mod shop { pub fn checkout() {} }
+//! # #[cfg(any())]
+//! #[test]
+//! # fn hidden() {}
+//! fn an_empty_cart_is_reported() {
+//!     let outcome = mongoose::testing::run!(|| shop::checkout());
+//!     assert_eq!(outcome.status.code(), Some(101));
+//!     assert_eq!(outcome.incidents[0].function(), Some("shop::checkout"));
+//! }
+//! ```
+
+use std::cell::RefCell;
+use std::ffi::OsStr;
+use std::fs::{self, File};
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+use std::process::{self, Command, ExitCode, ExitStatus, Termination};
+use std::{env, thread};
+
+use tempfile::TempDir;
+
+use crate::dispatch::roster::Declared;
+use crate::incident::Incident;
+use crate::program::Program;
+use crate::reporters::{FileLogReporter, Reporter};
+
+/// Names the folder to which a child writes its incidents.
+const FOLDER: &str = "MONGOOSE_TEST_FOLDER";
+/// Lists the folders of the `run!` calls that came before the child's own, in the same test.
+const EARLIER: &str = "MONGOOSE_TEST_EARLIER";
+const INCIDENTS: &str = "incidents.jsonl";
+
+/// What became of a child process.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Outcome {
+    /// How it ended.
+    pub status: ExitStatus,
+    /// What it wrote to stdout. For a closure, the test harness's own lines come first.
+    pub stdout: String,
+    /// What it wrote to stderr.
+    pub stderr: String,
+    /// Every incident that its reporters were given.
+    pub incidents: Vec<Incident>,
+}
+
+/// Runs a closure in a child process, as the body of a `#[mongoose::main]`, and returns the
+/// [`Outcome`].
+///
+/// The child is the test's own executable, running the same test up to this call. So call it on
+/// the test's own thread, and do nothing before it that must not be done twice. The child is set
+/// up as by [`run_command`], and has the default reporters.
+///
+/// # Panics
+/// If the child cannot be run.
+#[doc(inline)]
+pub use crate::__run_in_child as run;
+
+#[doc(hidden)]
+#[macro_export]
+macro_rules! __run_in_child {
+    ($closure:expr $(,)?) => {
+        $crate::__private::run_in_child($crate::__private::program!($crate), $closure)
+    };
+}
+
+/// Runs a program that uses Mongoose, and waits for it.
+///
+/// Unless `command` sets or removes them itself, the child gets `MONGOOSE=local`, so that a test
+/// mails nobody, and a temporary `XDG_STATE_HOME`, so that it leaves no log behind.
+///
+/// # Panics
+/// If the program cannot be run, never starts Mongoose, or was built without the feature `testing`.
+#[track_caller]
+pub fn run_command(command: &mut Command) -> Outcome {
+    let folder = expect(TempDir::new(), "make a temporary folder");
+    run_in(folder.path(), command)
+}
+
+#[track_caller]
+fn run_in(folder: &Path, command: &mut Command) -> Outcome {
+    let setting = |command: &Command, name: &str| {
+        command.get_envs().find(|(set, _)| *set == name).map(|(_, value)| value.map(PathBuf::from))
+    };
+    if setting(command, "MONGOOSE").is_none() {
+        command.env("MONGOOSE", "local");
+    }
+    // A command that is run twice still has the folder of its first run.
+    let stale = setting(command, FOLDER).flatten();
+    if setting(command, "XDG_STATE_HOME").is_none_or(|state| state.is_some() && state == stale) {
+        command.env("XDG_STATE_HOME", folder);
+    }
+    let output = expect(command.env(FOLDER, folder).output(), "run the child");
+    let status = cfg_select! {
+        unix => std::os::unix::process::ExitStatusExt::into_raw(output.status),
+        _ => output.status.code().unwrap_or(1),
+    };
+    for (name, bytes) in [
+        ("stdout", output.stdout),
+        ("stderr", output.stderr),
+        ("status", status.to_string().into()),
+    ] {
+        expect(fs::write(folder.join(name), bytes), "keep the child's output");
+    }
+    read_outcome(folder)
+}
+
+#[track_caller]
+fn read_outcome(folder: &Path) -> Outcome {
+    let read = |name| {
+        fs::read(folder.join(name)).map(|bytes| String::from_utf8_lossy(&bytes).into_owned())
+    };
+    let [stdout, stderr, status] =
+        ["stdout", "stderr", "status"].map(|name| expect(read(name), "read the child's output"));
+    let Ok(incidents) = read(INCIDENTS) else {
+        panic!(
+            "the child never started Mongoose, or was built without its feature `testing`\n{stdout}\n{stderr}"
+        );
+    };
+    let incidents = incidents
+        .lines()
+        .map(serde_json::from_str)
+        .collect::<Result<_, _>>()
+        .map_err(io::Error::from);
+    let status: i32 = expect(status.parse().map_err(io::Error::other), "read the child's status");
+    let status = cfg_select! {
+        unix => std::os::unix::process::ExitStatusExt::from_raw(status),
+        _ => std::os::windows::process::ExitStatusExt::from_raw(status.cast_unsigned()),
+    };
+    Outcome { status, stdout, stderr, incidents: expect(incidents, "read the child's incidents") }
+}
+
+#[track_caller]
+fn expect<T>(result: io::Result<T>, action: &str) -> T {
+    match result {
+        Ok(value) => value,
+        Err(error) => panic!("mongoose::testing could not {action}: {error}"),
+    }
+}
+
+/// The whole of `run!`.
+#[doc(hidden)]
+#[track_caller]
+pub fn run_in_child<T: Termination>(
+    program: &'static Program,
+    closure: impl FnOnce() -> T,
+) -> Outcome {
+    thread_local! {
+        /// In the parent, a folder for each call that this test has made. In a child, a `None`.
+        static CALLS: RefCell<Vec<Option<TempDir>>> = const { RefCell::new(Vec::new()) };
+    }
+    if let Some(earlier) = env::var_os(EARLIER) {
+        let call = CALLS.with_borrow_mut(|calls| {
+            calls.push(None);
+            calls.len() - 1
+        });
+        // An earlier call is not run again: the parent has kept its outcome.
+        return match env::split_paths(&earlier).filter(|path| path != OsStr::new("")).nth(call) {
+            Some(folder) => read_outcome(&folder),
+            None => exit_with(crate::runtime::entry::run(program, || Declared::NOTHING, closure)),
+        };
+    }
+
+    let thread = thread::current();
+    let test = thread.name().filter(|name| *name != "main");
+    let test = expect(
+        test.ok_or_else(|| io::Error::other("call `run!` on the thread of a `#[test]`")),
+        "find the test",
+    );
+    let earlier =
+        CALLS.with_borrow(|calls| env::join_paths(calls.iter().flatten().map(TempDir::path)));
+    let mut command = Command::new(expect(env::current_exe(), "find the test's executable"));
+    command.args([test, "--exact", "--nocapture", "--include-ignored"]);
+    command.env(EARLIER, expect(earlier.map_err(io::Error::other), "list its temporary folders"));
+
+    let folder = expect(TempDir::new(), "make a temporary folder");
+    let outcome = run_in(folder.path(), &mut command);
+    CALLS.with_borrow_mut(|calls| calls.push(Some(folder)));
+    outcome
+}
+
+/// An `ExitCode` does not give up its number, but it can be compared.
+fn exit_with(code: ExitCode) -> ! {
+    let _ = io::stdout().flush();
+    process::exit((0..=u8::MAX).find(|&number| ExitCode::from(number) == code).map_or(1, i32::from))
+}
+
+fn incident_log() -> Option<PathBuf> {
+    let folder = env::var_os(FOLDER).filter(|_| !crate::os::is_privileged())?;
+    Some(Path::new(&folder).join(INCIDENTS))
+}
+
+/// In a child: shows the parent that an empty list of incidents is a true one.
+pub(crate) fn announce() {
+    if let Some(log) = incident_log() {
+        let _ = File::options().create(true).append(true).open(log);
+    }
+}
+
+/// In a child: passes incidents to the parent. This is not a reporter, so it changes no outcome.
+pub(crate) fn observe(incidents: &[Incident]) {
+    if let Some(log) = incident_log().map(FileLogReporter::json) {
+        let _ = incidents.iter().try_for_each(|incident| log.report(incident));
+    }
+}
