@@ -3,7 +3,7 @@
 use proc_macro2::{Ident, Literal, Span, TokenStream};
 use quote::quote;
 
-use crate::function_map::{self, Embedded};
+use crate::function_map::{self, Embedded, Symbols};
 use crate::options::Options;
 
 /// An expression of type `&'static Program`.
@@ -14,9 +14,14 @@ pub fn expand(krate: &TokenStream, options: &Options) -> TokenStream {
     let contact =
         cargo("CARGO_PKG_HOMEPAGE").or_else(|| cargo("CARGO_PKG_REPOSITORY")).unwrap_or_default();
 
-    let Embedded { blob, aliases } = function_map::of_this_crate(&name, &version);
+    let Embedded { blob, aliases, symbols } = function_map::of_this_crate(&name, &version);
     let map = Literal::byte_string(&blob);
     let aliases = aliases.iter().map(|(spelled, mapped)| quote!((#spelled, #mapped)));
+    let lookup = match symbols {
+        Symbols::DebugInfo => quote!(DEBUG_INFO),
+        Symbols::Table => quote!(SYMBOL_TABLE),
+        Symbols::Stripped => quote!(STRIPPED),
+    };
 
     let survived = options.survived.map(|variant| Ident::new(variant, Span::call_site()));
     let settings = [
@@ -38,6 +43,7 @@ pub fn expand(krate: &TokenStream, options: &Options) -> TokenStream {
             unwinds: ::core::cfg!(panic = "unwind"),
             map: #map,
             aliases: &[#(#aliases),*],
+            lookup: #krate::__private::Lookup::#lookup,
             #(#settings,)*
             ..#krate::__private::Program::DEFAULTS
         }

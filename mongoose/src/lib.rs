@@ -162,6 +162,7 @@ macro_rules! start {
 pub mod __private {
     pub use mongoose_macros::{program, reporters, start as start_with};
 
+    pub use crate::capture::symbols::Lookup;
     pub use crate::dispatch::roster::{Declared, Undeclared};
     pub use crate::program::{Program, Survived};
     pub use crate::runtime::entry::{run, run_reporting_errors, start};

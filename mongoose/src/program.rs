@@ -2,6 +2,8 @@
 
 use std::time::Duration;
 
+use crate::capture::symbols::Lookup;
+
 /// Built by the macros as a constant in the user's crate.
 #[allow(missing_docs, reason = "the fields without a comment are the options of the same name")]
 pub struct Program {
@@ -17,6 +19,8 @@ pub struct Program {
     pub map: &'static [u8],
     /// Path prefixes as the compiler spells them, and as the map does.
     pub aliases: &'static [(&'static str, &'static str)],
+    /// How this build's addresses get their names.
+    pub lookup: Lookup,
     pub extended: bool,
     pub by_call_path: bool,
     pub exit_code: Option<u8>,
@@ -46,6 +50,7 @@ impl Program {
         unwinds: true,
         map: &[],
         aliases: &[],
+        lookup: Lookup::STRIPPED,
         extended: false,
         by_call_path: false,
         exit_code: None,

@@ -5,6 +5,15 @@ use std::{env, fs};
 
 use super::paths::normalize;
 
+/// What the linker will leave of the names in an executable.
+#[derive(Clone, Copy, Default)]
+pub enum Symbols {
+    #[default]
+    DebugInfo,
+    Table,
+    Stripped,
+}
+
 pub struct Invocation {
     pub crate_name: String,
     /// The crate's root file, absolute.
@@ -19,6 +28,7 @@ pub struct Invocation {
     pub with_tests: bool,
     /// Examples, tests and benchmarks may use dev-dependencies.
     pub with_dev_dependencies: bool,
+    pub symbols: Symbols,
     /// Each `--remap-path-prefix`, in order.
     pub remaps: Vec<(PathBuf, PathBuf)>,
 }
@@ -53,10 +63,19 @@ impl Invocation {
 
         let with_tests = arguments.iter().any(|argument| argument == "--test")
             || values("--cfg").contains(&"test");
+        let codegen = arguments.iter().map(|argument| argument.trim_start_matches("-C"));
+        let strip = codegen.filter_map(|option| option.strip_prefix("strip=")).next_back();
+        // A library is linked later, by a command that is not known here.
+        let symbols = match strip.filter(|_| values("--crate-type") == ["bin"]) {
+            Some("symbols") => Symbols::Stripped,
+            Some("debuginfo") => Symbols::Table,
+            _ => Symbols::DebugInfo,
+        };
         let absolute_root = normalize(&base.join(root));
         Some(Self {
             crate_name,
             relative: root.is_relative(),
+            symbols,
             with_tests,
             with_dev_dependencies: with_tests
                 || absolute_root.starts_with(package_dir.join("examples")),

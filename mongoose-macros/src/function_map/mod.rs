@@ -21,6 +21,7 @@ use std::collections::{BTreeSet, HashSet};
 
 use encode::Encoder;
 use invocation::Invocation;
+pub use invocation::Symbols;
 use paths::Labels;
 
 /// What goes into the user's binary.
@@ -29,6 +30,7 @@ pub struct Embedded {
     /// Pairs of path prefixes, as the compiler spells them and as the map does. They depend on
     /// the build's flags, so they stay out of the blob.
     pub aliases: BTreeSet<(String, String)>,
+    pub symbols: Symbols,
 }
 
 /// Scans the crate being compiled and those that belong with it. In an editor, the map is empty.
@@ -52,5 +54,6 @@ fn build(invocation: Option<&Invocation>, name: &str, version: &str) -> Embedded
             });
         }
     }
-    Embedded { blob: encoder.finish(name, version), aliases }
+    let symbols = invocation.map(|invocation| invocation.symbols).unwrap_or_default();
+    Embedded { blob: encoder.finish(name, version), aliases, symbols }
 }

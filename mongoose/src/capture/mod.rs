@@ -10,6 +10,8 @@ pub mod session;
 #[cfg(unix)]
 pub mod signal;
 pub mod stack;
+#[cfg(all(target_os = "linux", target_pointer_width = "64"))]
+mod symbol_table;
 pub mod symbols;
 
 use std::sync::atomic::{AtomicU64, Ordering};

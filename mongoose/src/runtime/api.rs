@@ -8,12 +8,13 @@ use std::thread;
 use super::{NEWEST, Newest, REGISTERED, Runtime, backlog, hook};
 use crate::capture::error::Reportable;
 use crate::capture::stack::Stack;
-use crate::capture::symbols::Resolver;
+use crate::capture::symbols::{Lookup, Resolver};
 use crate::capture::{Blame, Failure, session};
 use crate::consent;
 use crate::dispatch::roster::Roster;
 use crate::incident::{Identifier, Incident, Kind, Traceback};
 use crate::os::{lock, stderr};
+use crate::program::Program;
 use crate::reporters::Reporter;
 
 /// Adds a reporter to the declared or default ones, at any time and from any thread.
@@ -104,7 +105,7 @@ fn report_message(message: String, caller: &Location<'_>) -> Identifier {
         message,
         Stack::here(),
     );
-    let runtime = Runtime::current_or_unstarted();
+    let runtime = Runtime::current_or_unstarted(&Program::DEFAULTS);
     let incident = runtime.incident_of(&failure, false);
     let identifier = incident.identifier;
     if !runtime.is_off {
@@ -143,7 +144,7 @@ impl Traceback {
     #[must_use]
     #[track_caller]
     pub fn capture() -> Self {
-        let runtime = Runtime::current_or_unstarted();
+        let runtime = Runtime::current_or_unstarted(&Program { lookup: Lookup::DEBUG_INFO, ..Program::DEFAULTS });
         let mut trace = runtime.trace(&Stack::here(), &Resolver::new(None));
         runtime.add_place(&mut trace, &Location::caller().into());
         runtime.finish(trace)

@@ -62,8 +62,8 @@ impl Runtime {
         lock(&CURRENT).clone()
     }
 
-    fn current_or_unstarted() -> Arc<Self> {
-        Self::current().unwrap_or_else(|| Self::new(&Program::DEFAULTS, Roster::EMPTY, true))
+    fn current_or_unstarted(stand_in: &'static Program) -> Arc<Self> {
+        Self::current().unwrap_or_else(|| Self::new(stand_in, Roster::EMPTY, true))
     }
 
     fn locator(&self) -> &Locator<'static> {

@@ -45,7 +45,7 @@ impl Runtime {
 
     /// Adds the frames at one address: none for the runtime's, several where calls were inlined.
     pub(super) fn name_address(&self, address: usize, resolver: &Resolver, trace: &mut Trace) {
-        let symbols = resolver.symbols(address);
+        let symbols = resolver.symbols(address, self.program.lookup);
         if symbols.is_empty() {
             trace.frames.push(Named { frame: self.unresolved(address, resolver), in_map: false });
         }

@@ -28,6 +28,7 @@ fn invocation(base: &Path, package: &str) -> Invocation {
         relative: true,
         with_tests: false,
         with_dev_dependencies: false,
+        symbols: Default::default(),
         remaps: Vec::new(),
     }
 }
