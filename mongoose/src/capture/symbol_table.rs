@@ -45,8 +45,14 @@ fn map_executable() -> Option<&'static [u8]> {
     // SAFETY: the mapping is read-only and is never removed, and the system lets nobody write to
     // an executable while it runs.
     unsafe {
-        let start =
-            libc::mmap(ptr::null_mut(), len, libc::PROT_READ, libc::MAP_PRIVATE, file.as_raw_fd(), 0);
+        let start = libc::mmap(
+            ptr::null_mut(),
+            len,
+            libc::PROT_READ,
+            libc::MAP_PRIVATE,
+            file.as_raw_fd(),
+            0,
+        );
         (start != libc::MAP_FAILED).then(|| slice::from_raw_parts(start.cast(), len))
     }
 }

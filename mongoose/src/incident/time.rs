@@ -114,7 +114,7 @@ mod tests {
             let offset = jiff::tz::Offset::from_seconds(time.offset_minutes as i32 * 60).unwrap();
             let zoned = jiff::Timestamp::from_millisecond(time.unix_millis)
                 .unwrap()
-                .to_zoned(offset.to_time_zone());
+                .to_zoned_datetime(offset.to_time_zone());
             assert_eq!(time.ctime(), zoned.strftime("%a %b %e %H:%M:%S %Y").to_string());
             assert_eq!(time.to_string(), zoned.strftime("%Y-%m-%dT%H:%M:%S%.3f%:z").to_string());
             assert_eq!(Timestamp::parse(&time.to_string()), Some(time));

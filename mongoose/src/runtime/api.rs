@@ -144,7 +144,10 @@ impl Traceback {
     #[must_use]
     #[track_caller]
     pub fn capture() -> Self {
-        let runtime = Runtime::current_or_unstarted(&Program { lookup: Lookup::DEBUG_INFO, ..Program::DEFAULTS });
+        let runtime = Runtime::current_or_unstarted(&Program {
+            lookup: Lookup::DEBUG_INFO,
+            ..Program::DEFAULTS
+        });
         let mut trace = runtime.trace(&Stack::here(), &Resolver::new(None));
         runtime.add_place(&mut trace, &Location::caller().into());
         runtime.finish(trace)

@@ -1,0 +1,51 @@
+//! Time and peak memory of `mongoose top` as its input grows: `cargo bench --bench top`.
+
+use std::fs::File;
+use std::io::{BufWriter, Write};
+use std::process::Command;
+use std::time::Instant;
+
+const BUGS: u64 = 500;
+
+/// A record as a debug build writes it, with five frames.
+fn write_record(out: &mut impl Write, number: i64, rng: &mut fastrand::Rng) {
+    let bug = rng.u64(..BUGS).min(rng.u64(..BUGS));
+    let (line, patch, event) = (100 + rng.u8(..3), rng.u8(..6), rng.u128(..));
+    let time = jiff::Timestamp::from_second(1_790_000_000 + number * 3).unwrap();
+    let frame = format!(r#"{{"function":"shop::part{bug}::run","file":"src/part{bug}.rs","line":{line},"source":"let total = cart.total().expect(\"an empty cart\");","in_app":true}}"#);
+    let frames = [frame.as_str(); 5].join(",");
+    writeln!(
+        out,
+        r#"{{"schema":1,"identifier":"{bug:05}","extended":"50{patch}-{bug:05}-00","fingerprint":"{bug:016x}","call_path":"{bug:016x}","basis":"function","event_id":"{event:032x}","time":"{time}","fatal":true,"kind":"panic","count":1,"message":"order {number} has an empty cart","function":"shop::part{bug}::run","location":{{"file":"src/part{bug}.rs","line":{line},"column":9}},"thread":"main","frames":[{frames}],"session":{{"app_name":"shop","app_version":"5.0.{patch}","arch":"x86_64","os":"linux","profile":"debug","till":"{number}"}}}}"#
+    )
+    .unwrap();
+}
+
+/// Of the largest child so far.
+fn peak_mebibytes() -> i64 {
+    // SAFETY: all zeros is a valid `rusage`, which the call fills.
+    let usage = unsafe {
+        let mut usage: libc::rusage = std::mem::zeroed();
+        libc::getrusage(libc::RUSAGE_CHILDREN, &mut usage);
+        usage
+    };
+    usage.ru_maxrss / 1024
+}
+
+fn main() {
+    let log = tempfile::NamedTempFile::new_in(env!("CARGO_TARGET_TMPDIR")).unwrap();
+    println!("| Records | Input | Time | Peak memory |\n|---|---|---|---|");
+    for records in [100_000, 1_000_000, 4_000_000] {
+        let (mut out, mut rng) = (BufWriter::new(File::create(&log).unwrap()), fastrand::Rng::with_seed(1));
+        (0..records).for_each(|number| write_record(&mut out, number, &mut rng));
+        out.into_inner().unwrap().sync_all().unwrap();
+
+        let started = Instant::now();
+        let output = Command::new(env!("CARGO_BIN_EXE_mongoose")).args(["top", "--format=json"]).arg(log.path()).output().unwrap();
+        let seconds = started.elapsed().as_secs_f64();
+        let rows: Vec<serde_json::Value> = serde_json::from_slice(&output.stdout).unwrap();
+        assert_eq!(rows.iter().map(|row| row["count"].as_i64().unwrap()).sum::<i64>(), records);
+        let megabytes = log.as_file().metadata().unwrap().len() / 1_000_000;
+        println!("| {records} | {megabytes} MB | {seconds:.2} s | {} MiB |", peak_mebibytes());
+    }
+}

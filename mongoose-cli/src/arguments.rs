@@ -1,0 +1,152 @@
+//! The command line.
+
+use std::path::PathBuf;
+
+use clap::{Args, Parser, ValueEnum};
+use encoding_rs::Encoding;
+use jiff::tz::TimeZone;
+use jiff::{Span, Timestamp, civil};
+
+use crate::number::Number;
+
+/// From a Mongoose Incident Identifier to the bug, and from a pile of logs to a ranking.
+#[derive(Parser)]
+#[command(name = "mongoose", version, max_term_width = 100, after_help = EXAMPLES)]
+pub enum Command {
+    /// Name the function behind a number, from the shipped program alone
+    Explain(Explain),
+    /// Rank the bugs in logs and mail by frequency
+    Top(Top),
+    /// Show one bug's variants, its newest traceback and what its incidents share
+    Show(Show),
+    /// Write down what is known about a bug, or with no option read it
+    Note(Note),
+    /// Write a public page of known issues, from the notes alone
+    Page(Page),
+    /// Write a shell's completion script
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
+}
+
+const EXAMPLES: &str = "\
+Examples:
+  mongoose explain 40375 --binary target/release/shop
+  mongoose top logs/ inbox.mbox --since 30d
+  mongoose show 40375 logs/ --debug-file shop.debug
+  mongoose note 40375 --status known --workaround 'Add an item first.'
+  mongoose page > known-issues.html
+
+Exit status: 0 done, 1 the number was not found, 2 something could not be read or written.";
+
+#[derive(Args)]
+pub struct Explain {
+    /// Five digits, or the extended form, like 501-40375-72
+    pub number: Number,
+    /// The program, stripped or not. It is read, never run
+    #[arg(long, short, value_name = "PATH")]
+    pub binary: PathBuf,
+    #[command(flatten)]
+    pub notes: NotesFile,
+}
+
+#[derive(Args)]
+pub struct Top {
+    #[command(flatten)]
+    pub logs: Logs,
+    /// The form of the output
+    #[arg(long, short, value_enum, default_value_t = Format::Table)]
+    pub format: Format,
+    #[command(flatten)]
+    pub notes: NotesFile,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum Format {
+    Table,
+    Json,
+    Csv,
+    Html,
+}
+
+#[derive(Args)]
+pub struct Show {
+    /// Five digits, or the extended form
+    pub number: Number,
+    #[command(flatten)]
+    pub logs: Logs,
+    /// The unstripped program or its debug info, to name the frames of a stripped build
+    #[arg(long, value_name = "PATH")]
+    pub debug_file: Option<PathBuf>,
+    #[command(flatten)]
+    pub notes: NotesFile,
+}
+
+#[derive(Args)]
+#[command(after_help = "An empty value removes that part of the note. `mongoose page` publishes all four.")]
+pub struct Note {
+    /// Five digits, or the extended form
+    pub number: Number,
+    /// The problem, in a customer's words
+    #[arg(long, value_name = "TEXT", allow_hyphen_values = true)]
+    pub title: Option<String>,
+    /// Any word that your team uses, like known, investigating or fixed
+    #[arg(long)]
+    pub status: Option<String>,
+    /// What a customer can do meanwhile
+    #[arg(long, value_name = "TEXT", allow_hyphen_values = true)]
+    pub workaround: Option<String>,
+    /// The first version without the bug, like 5.0.2
+    #[arg(long, value_name = "VERSION")]
+    pub fixed_in: Option<String>,
+    #[command(flatten)]
+    pub notes: NotesFile,
+}
+
+#[derive(Args)]
+pub struct Page {
+    /// The page's heading
+    #[arg(long, value_name = "TEXT", default_value = "Known issues")]
+    pub title: String,
+    #[command(flatten)]
+    pub notes: NotesFile,
+}
+
+#[derive(Args)]
+pub struct NotesFile {
+    /// The file of notes [default: mongoose-notes.toml]
+    #[arg(long = "notes", value_name = "FILE", env = "MONGOOSE_NOTES")]
+    pub path: Option<PathBuf>,
+}
+
+#[derive(Args)]
+pub struct Logs {
+    /// Logs of any form, .eml and mbox files, or folders of them. With none, or `-`, standard input
+    #[arg(value_name = "PATH")]
+    pub paths: Vec<PathBuf>,
+    /// Only incidents from then on: 2026-12-01, 2026-12-01T09:00, 12h, 7d, 2w
+    #[arg(long, value_name = "WHEN", value_parser = moment)]
+    pub since: Option<Timestamp>,
+    /// Only incidents of this version. May be given more than once
+    #[arg(long, value_name = "VERSION")]
+    pub app_version: Vec<String>,
+    /// The code page of text that is neither UTF-8 nor UTF-16 [default: windows-1252, with a warning]
+    #[arg(long, value_name = "NAME", value_parser = code_page)]
+    pub encoding: Option<&'static Encoding>,
+}
+
+fn moment(text: &str) -> Result<Timestamp, &'static str> {
+    let here = TimeZone::system();
+    let local = |_| Ok::<_, jiff::Error>(text.parse::<civil::DateTime>()?.to_zoned_datetime(here.clone())?.timestamp());
+    let ago = |_| {
+        let now = Timestamp::now().to_zoned_datetime(here.clone());
+        Ok::<_, jiff::Error>(now.checked_sub(text.parse::<Span>()?.abs())?.timestamp())
+    };
+    text.parse().or_else(local).or_else(ago).map_err(|_| "write a date like 2026-12-01, or an age like 7d")
+}
+
+fn code_page(name: &str) -> Result<&'static Encoding, &'static str> {
+    let known = Encoding::for_label(name.as_bytes()).filter(|encoding| encoding.is_ascii_compatible());
+    known.ok_or("name a code page, like windows-1251, latin2 or shift_jis; UTF-16 is found by itself")
+}

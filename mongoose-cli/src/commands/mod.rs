@@ -1,0 +1,75 @@
+//! The subcommands.
+
+mod explain;
+mod show;
+
+use std::io::Write;
+
+use anyhow::{Result, bail};
+use clap::CommandFactory;
+
+use crate::arguments::{self, Command, Format};
+use crate::output::{self, Row};
+use crate::ranking::Ranking;
+use crate::{Status, input, notes};
+
+pub fn run(command: Command, out: &mut dyn Write) -> Result<Status> {
+    match command {
+        Command::Explain(arguments) => explain::run(&arguments, out),
+        Command::Top(arguments) => top(&arguments, out),
+        Command::Show(arguments) => show::run(&arguments, out),
+        Command::Note(arguments) => note(arguments, out),
+        Command::Page(arguments) => page(&arguments, out),
+        Command::Completions { shell } => {
+            // Given a closed pipe directly, it would panic.
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Command::command(), "mongoose", &mut script);
+            out.write_all(&script)?;
+            Ok(Status::Done)
+        }
+    }
+}
+
+fn top(arguments: &arguments::Top, out: &mut dyn Write) -> Result<Status> {
+    let notes = arguments.notes.read()?;
+    let mut ranking = Ranking::default();
+    let status = input::read(&arguments.logs, &mut |record| ranking.add(record))?;
+    let bugs = ranking.finish()?;
+    let rows: Vec<Row> = bugs.iter().map(|bug| Row::new(bug, &notes)).collect();
+    match arguments.format {
+        Format::Table => output::table::write(&rows, out),
+        Format::Json => output::data::write_json(&rows, out),
+        Format::Csv => output::data::write_csv(&rows, out),
+        Format::Html => output::html::write_ranking(&rows, out),
+    }?;
+    Ok(status)
+}
+
+fn note(arguments: arguments::Note, out: &mut dyn Write) -> Result<Status> {
+    let arguments::Note { number, title, status, workaround, fixed_in, notes } = arguments;
+    if let Some(version) = fixed_in.as_deref().filter(|version| !version.is_empty()) {
+        notes::parse_version(version)?;
+    }
+    let values = [title, status, workaround, fixed_in];
+    if values.iter().any(Option::is_some) {
+        notes.update(number.digits, values)?;
+        writeln!(out, "Noted {} in {}.", number.digits, output::line(&notes.path().to_string_lossy()))?;
+        return Ok(Status::Done);
+    }
+    match notes.read()?.get(&number.digits) {
+        Some(note) => output::write_fields(note.parts(), out)?,
+        None => {
+            writeln!(out, "There is no note on {}.", number.digits)?;
+            return Ok(Status::NotFound);
+        }
+    }
+    Ok(Status::Done)
+}
+
+fn page(arguments: &arguments::Page, out: &mut dyn Write) -> Result<Status> {
+    if !arguments.notes.path().exists() {
+        bail!("there is no {}; `mongoose note` writes it, and --notes names another", arguments.notes.path().display());
+    }
+    output::html::write_known_issues(&arguments.title, &arguments.notes.read()?, out)?;
+    Ok(Status::Done)
+}

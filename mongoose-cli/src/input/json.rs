@@ -1,0 +1,94 @@
+//! The JSON record. Only the identifier and the time are required, and unknown fields are ignored.
+
+use std::borrow::Cow;
+use std::collections::BTreeMap;
+
+use jiff::{Timestamp, civil};
+use serde::Deserialize;
+use serde_json::value::RawValue;
+use serde_json::{Deserializer, Value};
+
+use crate::number::Digits;
+use crate::record::{Details, Record, Variant, parse_hash};
+
+/// How the library begins each record. Inside a string the quotes would be escaped.
+pub const START: &str = "{\"schema\":";
+
+#[derive(Deserialize)]
+struct Fields<'a> {
+    #[serde(borrow)]
+    identifier: Cow<'a, str>,
+    #[serde(borrow)]
+    time: Cow<'a, str>,
+    kind: Option<String>,
+    message: Option<String>,
+    count: Option<u64>,
+    held_back: Option<u64>,
+    fingerprint: Option<String>,
+    call_path: Option<String>,
+    event_id: Option<String>,
+    function: Option<String>,
+    location: Option<Location>,
+    frames: Option<&'a RawValue>,
+    passed_to: Option<&'a RawValue>,
+    session: Option<BTreeMap<String, Value>>,
+}
+
+#[derive(Deserialize)]
+struct Location {
+    file: String,
+    line: u32,
+}
+
+/// A line holds more than one record if a line break was lost, or if a full disk tore the first.
+pub fn read(line: &str, warn: &mut dyn FnMut(&str)) -> Vec<Record> {
+    let mut records = Vec::new();
+    let mut next = if line.starts_with('{') { Some(line) } else { line.find(START).map(|at| &line[at..]) };
+    while let Some(text) = next {
+        let mut stream = Deserializer::from_str(text).into_iter::<Fields>();
+        let mut used = 1;
+        match stream.next() {
+            Some(Ok(fields)) => {
+                used = stream.byte_offset();
+                records.extend(fields.into_record().map_err(|cause| warn(&format!("{cause}; the record is skipped"))));
+            }
+            Some(Err(error)) if error.is_eof() => warn("this JSON record is cut off, or is not on one line, and is skipped"),
+            Some(Err(error)) => {
+                let cause = error.to_string().replace(" at line 1 column ", " at column ");
+                warn(&format!("this JSON record is damaged, and is skipped: {cause}"));
+            }
+            None => {}
+        }
+        next = text[used..].find(START).map(|at| &text[used + at..]);
+    }
+    records
+}
+
+impl Fields<'_> {
+    fn into_record(self) -> Result<Record, String> {
+        let digits = Digits::parse(&self.identifier).ok_or_else(|| format!("the identifier {:?} is not five digits", self.identifier))?;
+        let no_time = |_| format!("the time {:?} is not in RFC 3339 form", self.time);
+        let time: Timestamp = self.time.parse().map_err(no_time)?;
+        let clock: civil::DateTime = self.time.get(..19).unwrap_or("").parse().map_err(no_time)?;
+        let as_text = |value| if let Value::String(text) = value { text } else { value.to_string() };
+        let owned = |raw: &RawValue| raw.get().to_owned();
+        Ok(Record {
+            digits,
+            time,
+            clock,
+            kind: self.kind.unwrap_or_default(),
+            message: self.message.unwrap_or_default(),
+            count: self.count.unwrap_or(1),
+            held_back: self.held_back.unwrap_or(0),
+            fingerprint: self.fingerprint.as_deref().and_then(parse_hash),
+            event_id: self.event_id,
+            function: self.function,
+            variant: Variant {
+                place: self.location.map(|Location { file, line }| (file, line)),
+                call_path: self.call_path.as_deref().and_then(parse_hash),
+            },
+            session: self.session.into_iter().flatten().map(|(key, value)| (key, as_text(value))).collect(),
+            details: self.frames.map_or(Details::None, |frames| Details::Json { frames: owned(frames), passed_to: self.passed_to.map(owned) }),
+        })
+    }
+}

@@ -1,0 +1,90 @@
+//! Splits input into lines of bounded length, whatever its line breaks and its form of Unicode.
+
+use std::io::{self, BufRead, BufReader, Cursor, Read};
+
+use encoding_rs::{Encoding, UTF_16BE, UTF_16LE};
+use encoding_rs_io::DecodeReaderBytesBuilder;
+
+use super::RECORD_LIMIT;
+
+#[derive(Default)]
+pub struct Line {
+    /// From 1.
+    pub number: u64,
+    /// Without the line break. Empty if the line is too long.
+    pub bytes: Vec<u8>,
+    pub is_ended: bool,
+    pub is_too_long: bool,
+}
+
+pub struct Lines<'a> {
+    input: BufReader<Box<dyn Read + 'a>>,
+    line: Line,
+    after_carriage_return: bool,
+}
+
+impl<'a> Lines<'a> {
+    /// The inner error says why this cannot be a log.
+    pub fn new(input: &'a mut dyn Read) -> io::Result<Result<Self, &'static str>> {
+        let mut start = Vec::new();
+        input.take(256).read_to_end(&mut start)?;
+        if let Some(cause) = foreign_format(&start) {
+            return Ok(Err(cause));
+        }
+        let encoding = Encoding::for_bom(&start).map(|(encoding, _)| encoding).or_else(|| utf_16_without_mark(&start));
+        let input = Cursor::new(start).chain(input);
+        let input: Box<dyn Read> = match encoding.filter(|encoding| !encoding.is_ascii_compatible()) {
+            Some(_) => Box::new(DecodeReaderBytesBuilder::new().encoding(encoding).build(input)),
+            None => Box::new(input),
+        };
+        Ok(Ok(Self { input: BufReader::with_capacity(1 << 16, input), line: Line::default(), after_carriage_return: false }))
+    }
+
+    pub fn next(&mut self) -> io::Result<Option<&Line>> {
+        let line = &mut self.line;
+        line.bytes.clear();
+        (line.number, line.is_ended, line.is_too_long) = (line.number + 1, false, false);
+        while !line.is_ended {
+            let available = self.input.fill_buf()?;
+            let Some(&first) = available.first() else { break };
+            if std::mem::take(&mut self.after_carriage_return) && first == b'\n' {
+                self.input.consume(1);
+                continue;
+            }
+            let end = memchr::memchr2(b'\n', b'\r', available);
+            let piece = &available[..end.unwrap_or(available.len())];
+            line.is_too_long |= line.bytes.len() + piece.len() > RECORD_LIMIT;
+            if line.is_too_long { line.bytes.clear() } else { line.bytes.extend_from_slice(piece) }
+            line.is_ended = end.is_some();
+            self.after_carriage_return = end.is_some_and(|end| available[end] == b'\r');
+            let used = piece.len() + usize::from(line.is_ended);
+            self.input.consume(used);
+        }
+        // A power cut leaves runs of zeros in a log.
+        if memchr::memchr(0, &line.bytes).is_some() {
+            line.bytes.retain(|&byte| byte != 0);
+        }
+        if line.bytes.starts_with("\u{feff}".as_bytes()) {
+            line.bytes.drain(..3);
+        }
+        Ok((line.is_ended || line.is_too_long || !line.bytes.is_empty()).then_some(line))
+    }
+}
+
+/// Logs are mostly ASCII, so in UTF-16 most of every other byte is zero.
+fn utf_16_without_mark(start: &[u8]) -> Option<&'static Encoding> {
+    let pairs = start.as_chunks::<2>().0;
+    let is_mostly = |high: usize| pairs.iter().filter(|pair| pair[high] == 0 && pair[1 - high] != 0).count() * 2 > pairs.len();
+    [(1, UTF_16LE), (0, UTF_16BE)].into_iter().find(|(high, _)| is_mostly(*high)).map(|(_, encoding)| encoding)
+}
+
+fn foreign_format(start: &[u8]) -> Option<&'static str> {
+    match start {
+        [0x1f, 0x8b, ..] | [b'P', b'K', 3, 4, ..] | [0x28, 0xb5, 0x2f, 0xfd, ..] | [0xfd, b'7', b'z', b'X', b'Z', ..] => {
+            Some("this is compressed; unpack it first")
+        }
+        [0xd0, 0xcf, 0x11, 0xe0, ..] => Some("this is an Outlook or Office file; save it as .eml or as text"),
+        [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] => Some("this is UTF-32; save it as UTF-8"),
+        _ => None,
+    }
+}

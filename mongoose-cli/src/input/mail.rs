@@ -1,0 +1,124 @@
+//! Tells mail from plain text, splits an mbox, and decodes each message's text and attachments.
+
+use std::io::{self, Read};
+
+use mail_parser::{Message, MessageParser, MimeHeaders, PartType};
+
+use super::lines::{Line, Lines};
+use super::source::Source;
+use super::text::TextReader;
+
+const MAIL_LIMIT: usize = 32 << 20;
+/// Mail that is attached to mail is followed this deep.
+const DEEPEST: u8 = 8;
+
+/// A message's lines so far.
+struct Draft {
+    first_line: u64,
+    /// `None` once it is too large.
+    bytes: Option<Vec<u8>>,
+    in_header: bool,
+    /// Without MIME headers a body is plain text, and need not be held.
+    is_mime: bool,
+}
+
+impl Draft {
+    fn at(first_line: u64) -> Self {
+        Self { first_line, bytes: Some(Vec::new()), in_header: true, is_mime: false }
+    }
+
+    fn push(&mut self, line: &Line) {
+        self.bytes.take_if(|bytes| line.is_too_long || bytes.len() + line.bytes.len() > MAIL_LIMIT);
+        if let Some(bytes) = &mut self.bytes {
+            bytes.extend_from_slice(&line.bytes);
+            bytes.extend_from_slice(if line.is_ended { b"\n" } else { b"" });
+        }
+    }
+}
+
+pub fn read_any(input: &mut dyn Read, source: &mut Source) -> io::Result<()> {
+    read(input, source, 0)
+}
+
+fn read(input: &mut dyn Read, source: &mut Source, depth: u8) -> io::Result<()> {
+    let mut lines = match Lines::new(input)? {
+        Ok(lines) => lines,
+        Err(cause) => {
+            source.warn(1, cause);
+            return Ok(());
+        }
+    };
+    let (mut text, mut draft) = (TextReader::default(), Some(Draft::at(1)));
+    while let Some(line) = lines.next()? {
+        if is_mbox_separator(&line.bytes) {
+            std::mem::take(&mut text).finish(source);
+            finish(draft.replace(Draft::at(line.number + 1)), source, depth)?;
+            continue;
+        }
+        if let Some(mail) = draft.as_mut().filter(|mail| mail.in_header) {
+            let name = header_name(&line.bytes);
+            mail.is_mime |= name.is_some_and(|name| name.to_ascii_lowercase().starts_with(b"content-t"));
+            mail.in_header = name.is_some() || line.bytes.starts_with(b" ") || line.bytes.starts_with(b"\t");
+        }
+        draft.take_if(|mail| !mail.in_header && !mail.is_mime);
+        // Until a header proves to be a mail's, it may be the first lines of anything.
+        if draft.as_ref().is_none_or(|mail| !mail.is_mime) {
+            text.push(line, source);
+        }
+        draft.iter_mut().for_each(|mail| mail.push(line));
+    }
+    text.finish(source);
+    finish(draft, source, depth)
+}
+
+/// `From ann@example.com Tue Dec  1 09:41:07 2026`, and not a sentence that starts alike.
+fn is_mbox_separator(line: &[u8]) -> bool {
+    let has_time = |rest: &[u8]| rest.windows(5).any(|five| five[2] == b':' && five.iter().filter(|byte| byte.is_ascii_digit()).count() == 4);
+    let is_weekday = |word: &[u8]| super::short::WEEKDAYS.iter().any(|day| word.starts_with(day.as_bytes()));
+    line.strip_prefix(b"From ").is_some_and(|rest| {
+        rest.len() < 200 && has_time(rest) && rest.split(|&byte| byte == b' ').skip(1).take(2).any(is_weekday)
+    })
+}
+
+fn header_name(line: &[u8]) -> Option<&[u8]> {
+    let end = line.iter().position(|&byte| !byte.is_ascii_alphanumeric() && !b"-_.".contains(&byte))?;
+    (end > 0 && line[end] == b':').then(|| &line[..end])
+}
+
+fn finish(draft: Option<Draft>, source: &mut Source, depth: u8) -> io::Result<()> {
+    let Some(Draft { first_line, bytes, .. }) = draft.filter(|mail| mail.is_mime) else { return Ok(()) };
+    source.has_text = true;
+    let Some(bytes) = bytes else {
+        source.warn(first_line, "this mail is over 32 MiB, and is skipped");
+        return Ok(());
+    };
+    let (outer, before) = (source.mail_at, source.records);
+    source.mail_at.get_or_insert(first_line);
+    let read = MessageParser::new().parse(&bytes).map_or(Ok(()), |mail| read_parts(&mail, source, depth));
+    source.mail_at = outer;
+
+    let reports = memchr::memmem::find_iter(&bytes, "\nX-Mongoose-Id:").count() as u64;
+    if source.records - before < reports {
+        source.warn(first_line, "a report in this mail cannot be read: it is cut off, or several mails are run together");
+    }
+    read
+}
+
+fn read_parts(mail: &Message, source: &mut Source, depth: u8) -> io::Result<()> {
+    if depth == DEEPEST {
+        source.warn(1, "mail is attached to mail too many times over, and is skipped");
+        return Ok(());
+    }
+    for body in (0..mail.text_body_count()).filter_map(|index| mail.body_text(index)) {
+        read(&mut body.as_bytes(), source, depth + 1)?;
+    }
+    for attachment in mail.attachments() {
+        let is_picture = attachment.content_type().is_some_and(|kind| kind.ctype() == "image");
+        match &attachment.body {
+            PartType::Message(attached) => read_parts(attached, source, depth + 1)?,
+            _ if is_picture => {}
+            _ => read(&mut attachment.contents(), source, depth + 1)?,
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,44 @@
+//! `mongoose`: from five digits to the bug, and from a pile of logs to a ranking.
+
+#![forbid(unsafe_code)]
+
+mod arguments;
+mod commands;
+mod debug_file;
+mod input;
+mod notes;
+mod number;
+mod output;
+mod ranking;
+mod record;
+
+use std::io::{self, BufWriter, Write};
+use std::process::ExitCode;
+
+use clap::Parser;
+
+use arguments::Command;
+
+/// The exit status, as grep has it.
+#[derive(Clone, Copy)]
+enum Status {
+    Done = 0,
+    NotFound = 1,
+    Trouble = 2,
+}
+
+#[mongoose::main]
+fn main() -> ExitCode {
+    let mut out = BufWriter::new(io::stdout().lock());
+    let result = commands::run(Command::parse(), &mut out);
+    let status = match result.and_then(|status| Ok(out.flush().map(|()| status)?)) {
+        Ok(status) => status,
+        // As in `mongoose top | head`.
+        Err(error) if error.downcast_ref().map(io::Error::kind) == Some(io::ErrorKind::BrokenPipe) => Status::Done,
+        Err(error) => {
+            output::complain("error", &format!("{error:#}"));
+            Status::Trouble
+        }
+    };
+    ExitCode::from(status as u8)
+}

@@ -1,0 +1,62 @@
+//! A number as a customer reads it out.
+
+use std::fmt;
+use std::str::FromStr;
+
+use mongoose::__private::desk::fingerprint;
+
+/// The five digits.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Digits(u32);
+
+impl Digits {
+    pub fn of_key(key: &str) -> Self {
+        Self((fingerprint(key) % 100_000) as u32)
+    }
+
+    pub fn parse(text: &str) -> Option<Self> {
+        text.parse().ok().filter(|_| text.len() == 5 && is_digits(text)).map(Self)
+    }
+}
+
+impl fmt::Display for Digits {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(&format!("{:05}", self.0))
+    }
+}
+
+fn is_digits(text: &str) -> bool {
+    !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit())
+}
+
+/// `89662` or `501-89662-72`.
+#[derive(Clone)]
+pub struct Number {
+    pub digits: Digits,
+    pub extension: Option<Extension>,
+}
+
+#[derive(Clone)]
+pub struct Extension {
+    /// Major, minor and patch, joined.
+    pub version: String,
+    /// Modulo 100.
+    pub line: u32,
+}
+
+impl FromStr for Number {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        const FORM: &str = "a number is five digits, with its leading zeros, like 04375; or it is like 501-04375-72";
+        // Word processors turn hyphens into dashes.
+        let (digits, extension) = match text.trim().split(['-', '\u{2011}', '\u{2013}']).collect::<Vec<_>>()[..] {
+            [digits] => (digits, None),
+            [version, digits, line] if is_digits(version) && is_digits(line) && line.len() == 2 => {
+                (digits, Some(Extension { version: version.to_owned(), line: line.parse().or(Err(FORM))? }))
+            }
+            _ => return Err(FORM),
+        };
+        Ok(Self { digits: Digits::parse(digits).ok_or(FORM)?, extension })
+    }
+}

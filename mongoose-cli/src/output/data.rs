@@ -1,0 +1,82 @@
+//! The ranking, for other programs.
+
+use std::collections::BTreeSet;
+use std::io::{self, Write};
+
+use serde::{Serialize, Serializer};
+use serde_json::{Value, json};
+
+use super::{Row, line, shortened};
+
+const COLUMNS: [&str; 18] = [
+    "identifier", "count", "first_seen", "last_seen", "versions", "variants", "lines", "call_paths",
+    "kind", "function", "file", "message", "fingerprint", "title", "status", "workaround", "fixed_in", "regression",
+];
+
+/// In the order of [`COLUMNS`].
+struct Values([Value; 18]);
+
+impl Values {
+    fn of(Row { bug, note, versions, seen_again_in }: &Row) -> Self {
+        let places: BTreeSet<_> = bug.variants.keys().filter_map(|variant| variant.place.as_ref()).collect();
+        let call_paths: BTreeSet<_> = bug.variants.keys().filter_map(|variant| variant.call_path).collect();
+        Self([
+            json!(bug.example.digits.to_string()),
+            json!(bug.count),
+            json!(bug.first_seen.strftime("%FT%TZ").to_string()),
+            json!(bug.last_seen.strftime("%FT%TZ").to_string()),
+            json!(versions),
+            json!(bug.variant_count()),
+            json!(places.len()),
+            json!(call_paths.len()),
+            json!(bug.example.kind),
+            json!(bug.function),
+            json!(bug.example.variant.place.as_ref().map(|(file, _)| file)),
+            json!(bug.example.message),
+            json!(bug.example.fingerprint.map(|hash| format!("{hash:016x}"))),
+            json!(note.title),
+            json!(note.status),
+            json!(note.workaround),
+            json!(note.fixed_in.as_ref().map(ToString::to_string)),
+            json!(seen_again_in.is_some()),
+        ])
+    }
+}
+
+impl Serialize for Values {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_map(COLUMNS.iter().zip(&self.0))
+    }
+}
+
+pub fn write_json(rows: &[Row], out: &mut dyn Write) -> io::Result<()> {
+    let text = serde_json::to_string_pretty(&Vec::from_iter(rows.iter().map(Values::of)))?;
+    // JSON allows these control characters unescaped, but a terminal obeys them.
+    let mut inert = String::new();
+    for character in text.chars() {
+        match character {
+            '\u{7f}'..='\u{9f}' => inert += &format!("\\u{:04x}", u32::from(character)),
+            _ => inert.push(character),
+        }
+    }
+    writeln!(out, "{inert}")
+}
+
+pub fn write_csv(rows: &[Row], out: &mut dyn Write) -> io::Result<()> {
+    // Some spreadsheets split at semicolons, which could start a formula in the middle of a cell.
+    let mut writer = csv::WriterBuilder::new().quote_style(csv::QuoteStyle::NonNumeric).from_writer(Vec::new());
+    writer.write_record(COLUMNS)?;
+    rows.iter().try_for_each(|row| writer.write_record(Values::of(row).0.map(cell)))?;
+    out.write_all(&writer.into_inner().map_err(io::Error::other)?)
+}
+
+fn cell(value: Value) -> String {
+    // A spreadsheet's cell holds 32,767 characters.
+    let text = shortened(&line(&match value {
+        Value::Null => String::new(),
+        Value::String(text) => text,
+        Value::Array(items) => Vec::from_iter(items.iter().filter_map(Value::as_str)).join(" "),
+        other => other.to_string(),
+    }), 32_000);
+    if text.trim_start().starts_with(['=', '+', '-', '@']) { format!("'{text}") } else { text }
+}

@@ -1,0 +1,135 @@
+//! Counts each incident once, however many copies of it there are.
+//!
+//! That takes a few words for every record. So that memory does not grow with the input, they go
+//! to a temporary file, in bins that keep all copies of an incident together.
+
+use std::fs::File;
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::io::{self, Read, Seek, SeekFrom, Write};
+
+use crate::record::Record;
+
+const BINS: usize = 512;
+const WORDS: usize = 7;
+const BLOCK: usize = 256 * WORDS * 8;
+
+/// One copy of an incident. The order of the fields sorts copies next to each other.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Sighting {
+    /// A hash of what every form has: the number, and the second on the customer's clock.
+    moment: u64,
+    /// A hash of the event id, or 0.
+    event: u64,
+    held_back: u64,
+    message: u64,
+    /// Which variant of which bug it is.
+    pub variant: u64,
+    pub unix_seconds: i64,
+    count: u64,
+}
+
+fn hash(value: impl Hash) -> u64 {
+    let mut hasher = DefaultHasher::new();
+    value.hash(&mut hasher);
+    hasher.finish()
+}
+
+impl Sighting {
+    pub fn of(record: &Record, variant: u64) -> Self {
+        // Mail programs change white space, and code pages lose what is not ASCII.
+        let gist: Vec<u8> = record.message.bytes().filter(u8::is_ascii_alphanumeric).collect();
+        Self {
+            moment: hash((record.digits, record.clock)),
+            event: record.event_id.as_ref().map_or(0, |id| hash(id) | 1),
+            held_back: record.held_back,
+            message: hash((gist, record.count)),
+            variant,
+            unix_seconds: record.time.as_second(),
+            count: record.count,
+        }
+    }
+
+    /// What a mail held back counts only if no log has that mail's incident: the log has those too.
+    pub fn incidents(&self) -> u64 {
+        self.count.saturating_add(self.held_back)
+    }
+
+    fn to_words(self) -> [u64; WORDS] {
+        [self.moment, self.event, self.held_back, self.message, self.variant, self.unix_seconds.cast_unsigned(), self.count]
+    }
+
+    fn from_words([moment, event, held_back, message, variant, time, count]: [u64; WORDS]) -> Self {
+        Self { moment, event, held_back, message, variant, unix_seconds: time.cast_signed(), count }
+    }
+}
+
+#[derive(Clone, Default)]
+struct Bin {
+    /// Where its full blocks are in the file.
+    blocks: Vec<u64>,
+    rest: Vec<u8>,
+}
+
+pub struct Sightings {
+    bins: Vec<Bin>,
+    file: Option<File>,
+    /// Writing has failed, so the rest stays in memory.
+    has_no_disk: bool,
+}
+
+impl Default for Sightings {
+    fn default() -> Self {
+        Self { bins: vec![Bin::default(); BINS], file: None, has_no_disk: false }
+    }
+}
+
+impl Sightings {
+    pub fn add(&mut self, sighting: Sighting) {
+        let at = sighting.moment as usize % BINS;
+        self.bins[at].rest.extend(sighting.to_words().map(u64::to_ne_bytes).as_flattened());
+        if self.bins[at].rest.len() == BLOCK && !self.has_no_disk {
+            self.has_no_disk = self.spill(at).is_err();
+        }
+    }
+
+    fn spill(&mut self, at: usize) -> io::Result<()> {
+        let (bin, file) = (&mut self.bins[at], match &mut self.file {
+            Some(file) => file,
+            none => none.insert(tempfile::tempfile()?),
+        });
+        let offset = file.stream_position()?;
+        file.write_all(&bin.rest)?;
+        bin.blocks.push(offset);
+        bin.rest.clear();
+        Ok(())
+    }
+
+    /// Visits one copy of each incident.
+    pub fn each_distinct(mut self, mut visit: impl FnMut(&Sighting)) -> io::Result<()> {
+        for Bin { blocks, rest } in self.bins {
+            let mut sightings: Vec<Sighting> = decode(&rest).collect();
+            for offset in blocks {
+                let (file, mut block) = (self.file.as_mut().ok_or(io::ErrorKind::NotFound)?, [0; BLOCK]);
+                file.seek(SeekFrom::Start(offset))?;
+                file.read_exact(&mut block)?;
+                sightings.extend(decode(&block));
+            }
+            sightings.sort_unstable();
+            sightings.dedup_by(|later, first| first.event != 0 && (later.moment, later.event) == (first.moment, first.event));
+            sightings.sort_unstable_by_key(|sighting| (sighting.moment, sighting.message, sighting.event));
+            for alike in sightings.chunk_by_mut(|a, b| (a.moment, a.message) == (b.moment, b.message)) {
+                // Each record with an id accounts for one short line that reads the same. Two such
+                // lines may be two threads or two customers, so neither accounts for the other.
+                let (short, with_id) = alike.split_at_mut(alike.partition_point(|sighting| sighting.event == 0));
+                with_id.iter_mut().take(short.len()).for_each(|logged| logged.held_back = 0);
+                short.iter().skip(with_id.len()).chain(&*with_id).for_each(&mut visit);
+            }
+        }
+        Ok(())
+    }
+}
+
+fn decode(bytes: &[u8]) -> impl Iterator<Item = Sighting> {
+    let sightings = bytes.as_chunks::<8>().0.as_chunks::<WORDS>().0;
+    sightings.iter().map(|words| Sighting::from_words(words.map(u64::from_ne_bytes)))
+}

@@ -1,0 +1,87 @@
+//! One incident, from whichever form it was written in. A short line knows the least.
+
+use std::borrow::Cow;
+
+use jiff::{Timestamp, civil};
+use mongoose::Traceback;
+
+use crate::number::Digits;
+
+#[derive(Clone)]
+pub struct Record {
+    pub digits: Digits,
+    pub time: Timestamp,
+    /// The time as the customer's clock showed it, to the second. Every form has this.
+    pub clock: civil::DateTime,
+    pub kind: String,
+    pub message: String,
+    pub count: u64,
+    /// Incidents of this bug that a sender did not send before this one.
+    pub held_back: u64,
+    pub fingerprint: Option<u64>,
+    pub event_id: Option<String>,
+    pub function: Option<String>,
+    pub variant: Variant,
+    pub session: Vec<(String, String)>,
+    pub details: Details,
+}
+
+/// One way for a bug to happen.
+#[derive(Clone, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Variant {
+    /// The file and the line.
+    pub place: Option<(String, u32)>,
+    pub call_path: Option<u64>,
+}
+
+#[derive(Clone)]
+pub enum Details {
+    None,
+    /// The middle of a long record.
+    Text(String),
+    /// Still JSON, since only the newest of a bug's tracebacks is ever read.
+    Json { frames: String, passed_to: Option<String> },
+}
+
+#[derive(serde::Deserialize)]
+struct Receiver {
+    thread: String,
+    frames: Traceback,
+}
+
+impl Record {
+    pub fn version(&self) -> Option<&str> {
+        self.session.iter().find(|(key, _)| key == "app_version").map(|(_, value)| value.as_str())
+    }
+
+    /// The tracebacks and the message, as the long form has them.
+    pub fn traceback(&self) -> Option<Cow<'_, str>> {
+        match &self.details {
+            Details::None => None,
+            Details::Text(text) => Some(text.into()),
+            Details::Json { frames, passed_to } => {
+                let frames = match serde_json::from_str::<Traceback>(frames) {
+                    Ok(frames) => frames.to_string(),
+                    Err(error) => format!("[the traceback is damaged: {error}]"),
+                };
+                let mut text = format!("{frames}\n{}: {}", self.kind, self.message.replace('\n', "\n  | "));
+                if let Some(Ok(Receiver { thread, frames })) = passed_to.as_deref().map(serde_json::from_str) {
+                    text += &format!("\n\nPassed to thread '{thread}':\n{frames}");
+                }
+                Some(text.into())
+            }
+        }
+    }
+
+    /// Whether `other` makes a better example of its bug: it has a traceback, and is newer.
+    pub fn is_outdone_by(&self, other: &Self) -> bool {
+        // A record that stands for many keeps only its last frame.
+        let rank = |record: &Self| (!matches!(record.details, Details::None), record.count == 1, record.time);
+        rank(other) > rank(self)
+    }
+}
+
+/// A fingerprint or a call path.
+pub fn parse_hash(text: &str) -> Option<u64> {
+    u64::from_str_radix(text, 16).ok().filter(|_| text.len() == 16)
+}

@@ -1,0 +1,43 @@
+//! What the macros expand to. `UPDATE_SNAPSHOTS=1 tests/run` rewrites the snapshots.
+
+use std::{env, fs};
+
+use crate::support::project::succeed;
+use crate::support::{Project, ROOT, tool};
+
+fn assert_snapshot(name: &str) {
+    let path = format!("{ROOT}/tests/expansion/{name}");
+    let project = Project::with_dependencies(
+        "expanded",
+        "mongoose.path = '@MONGOOSE@'",
+        &fs::read_to_string(format!("{path}.rs")).unwrap(),
+    );
+    let tools = tool("bin/cargo-expand").parent().unwrap().display().to_string();
+    let expanded =
+        succeed(project.cargo("expand").env("PATH", tools + ":" + &env::var("PATH").unwrap()));
+    if env::var_os("UPDATE_SNAPSHOTS").is_some() {
+        fs::write(format!("{path}.expanded"), &expanded).unwrap();
+    }
+    assert_eq!(
+        expanded,
+        fs::read_to_string(format!("{path}.expanded")).expect("the snapshot is missing")
+    );
+}
+
+#[test]
+#[ignore = "needs cargo-expand"]
+fn the_attribute() {
+    assert_snapshot("attribute");
+}
+
+#[test]
+#[ignore = "needs cargo-expand"]
+fn the_attribute_with_options_and_reporters() {
+    assert_snapshot("reporters");
+}
+
+#[test]
+#[ignore = "needs cargo-expand"]
+fn start() {
+    assert_snapshot("start");
+}

@@ -1,0 +1,77 @@
+//! Very many incidents, or very many processes.
+
+use std::fs;
+use std::process::Stdio;
+
+use mongoose::Incident;
+use mongoose::testing::run_command;
+
+use crate::support::Place;
+use crate::support::place::in_both_builds;
+use crate::support::project::deaths;
+
+fn assert_ten_in_full_then_counts(incidents: &[Incident], total: u64) {
+    assert_eq!(incidents.iter().map(Incident::count).sum::<u64>(), total);
+    let in_full = incidents
+        .iter()
+        .filter(|incident| incident.traceback().frames().len() > 1 || incident.count() == 1);
+    assert!(in_full.count() >= 10 && incidents.len() < 30, "{} records", incidents.len());
+    assert!(incidents[..10].iter().all(|incident| incident.count() == 1));
+}
+
+#[test]
+fn a_hundred_thousand_survived_panics_are_counted_in_bounded_memory() {
+    for (program, scenario) in [("usual", "flood_on_threads"), ("all", "flood_on_main")] {
+        for program in deaths(program) {
+            let outcome =
+                run_command(Place::new().command(program, scenario).stderr(Stdio::null()));
+            assert_ten_in_full_then_counts(&outcome.incidents, 100_000);
+            let added_kib: u64 = outcome.stdout.trim().parse().unwrap();
+            println!("{scenario}: {added_kib} KiB");
+            assert!(added_kib < 16 * 1024);
+        }
+    }
+}
+
+#[test]
+fn handled_errors_are_counted_too() {
+    in_both_builds("usual", "handled_often", |outcome, _| {
+        assert_ten_in_full_then_counts(&outcome.incidents, 5000)
+    });
+}
+
+#[test]
+fn sixty_four_processes_leave_sixty_four_whole_records() {
+    for program in deaths("declared") {
+        let place = Place::new();
+        let start = |_| place.command(&program, "panics").stderr(Stdio::null()).spawn().unwrap();
+        for mut child in (0..64).map(start).collect::<Vec<_>>() {
+            assert_eq!(child.wait().unwrap().code(), Some(101));
+        }
+        assert_eq!(place.json_log("logs/json.log").len(), 64);
+        let (long, rule) = (place.read("logs/long.log"), "-".repeat(72) + "\n");
+        let records: Vec<_> = long.split(&rule).filter(|record| !record.is_empty()).collect();
+        assert_eq!(records.len(), 64);
+        assert!(records.iter().all(|record| record.len() == records[0].len() && record.ends_with("fatal: true\n")));
+
+        for name in ["logs/rotated.log", "logs/rotated.log.1"] {
+            let text = place.read(name);
+            assert!(
+                (1..=1000).contains(&text.len())
+                    && text.lines().all(|line| line.ends_with("is empty")),
+                "{text}"
+            );
+        }
+    }
+}
+
+#[test]
+fn the_default_log_rotates_at_four_mebibytes() {
+    let ([_, release], place) = (deaths("usual"), Place::new());
+    place.run(&release, "panics");
+    let log = place.path(".local/state/deaths/incidents.log");
+    fs::write(&log, "\n".repeat((4 << 20) - 100)).unwrap();
+    place.run(&release, "many_panics");
+    assert_eq!(fs::metadata(log.with_added_extension("1")).unwrap().len(), (4 << 20) - 100);
+    assert_eq!(place.default_log().matches("incident.fatal").count(), 9);
+}

@@ -1,0 +1,26 @@
+//! Real programs, built by Cargo, that fail in real child processes and report to real servers.
+//!
+//! `tests/run` runs them all. Plain `cargo test` ignores those that need a program installed.
+
+#![cfg(target_os = "linux")]
+
+mod attribute;
+mod calls;
+mod console;
+mod dialog;
+mod errors;
+mod expansion;
+mod floods;
+mod hostile_places;
+mod identifier;
+mod logs;
+mod mail;
+mod outbox;
+mod outside;
+mod panics;
+mod privacy;
+mod sentry;
+mod signals;
+mod support;
+mod threads;
+mod webhook;

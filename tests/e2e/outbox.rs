@@ -1,0 +1,164 @@
+//! Nothing is lost offline, and nothing is sent twice.
+
+use std::fs::{self, File};
+use std::io::{Read, Write};
+use std::net::TcpListener;
+use std::process::Child;
+use std::thread;
+use std::time::{Duration, SystemTime};
+
+use mongoose::testing::{Outcome, run_command};
+
+use crate::support::hook::Hook;
+use crate::support::place::start;
+use crate::support::project::till;
+use crate::support::{Place, ROOT, assert_has, assert_lacks, wait_until};
+
+fn crash(place: &Place, hook: &Hook) -> Outcome {
+    run_command(place.command(till(), "checkout").env("HOOK", &hook.url))
+}
+
+/// Runs healthy copies of the program, all at once, until `is_done`. Returns their stderr.
+fn restart(place: &Place, hook: &Hook, copies: usize, is_done: impl FnMut() -> bool) -> String {
+    let till = till();
+    let copies: Vec<_> =
+        (0..copies).map(|_| start(place.command(&till, "wait").env("HOOK", &hook.url))).collect();
+    wait_until(is_done);
+    let stderr = |copy: Child| String::from_utf8(copy.wait_with_output().unwrap().stderr).unwrap();
+    copies.into_iter().map(stderr).collect()
+}
+
+fn event_ids(hook: &Hook) -> Vec<String> {
+    hook.requests()
+        .iter()
+        .map(|request| request.json()["event_id"].as_str().unwrap().to_owned())
+        .collect()
+}
+
+#[test]
+fn what_failed_is_sent_again_by_only_one_of_several_copies() {
+    let (hook, place) = (Hook::answering(503, ""), Place::new());
+    for _ in 0..3 {
+        assert_has(&crash(&place, &hook).stderr, "503 Service Unavailable; the report is kept");
+    }
+    assert_lacks(&fs::read_to_string(&place.outbox()[0]).unwrap(), "s3cret");
+    let mut failed = event_ids(&hook);
+    hook.answer(200, "");
+    assert_eq!(restart(&place, &hook, 8, || place.outbox().is_empty()), "");
+    let mut retried = event_ids(&hook).split_off(failed.len());
+    // A run that was slow to crash has had time for a retry of its own.
+    failed.sort();
+    failed.dedup();
+    retried.sort();
+    assert_eq!((failed.len(), failed), (3, retried));
+}
+
+#[test]
+fn a_permanent_refusal_is_not_kept() {
+    let (hook, place) = (Hook::answering(404, ""), Place::new());
+    assert_has(&crash(&place, &hook).stderr, "answered 404 Not Found\n");
+    assert!(place.outbox().is_empty());
+}
+
+#[test]
+fn a_pause_that_the_server_asks_for_holds_across_runs() {
+    for header in ["Retry-After: 600", "Retry-After: Fri, 31 Dec 2100 23:59:59 GMT", ""] {
+        let (hook, place) = (Hook::answering(429, header), Place::new());
+        crash(&place, &hook);
+        assert_has(&crash(&place, &hook).stderr, "the server asked for a pause");
+        assert_eq!((hook.requests().len(), place.outbox().len()), (1, 2));
+    }
+    let (hook, place) = (Hook::answering(429, "Retry-After: 1"), Place::new());
+    crash(&place, &hook);
+    hook.answer(200, "");
+    thread::sleep(Duration::from_secs(2));
+    restart(&place, &hook, 1, || place.outbox().is_empty());
+}
+
+#[test]
+fn a_silent_server_costs_the_deadline_at_a_crash_and_nothing_at_a_healthy_exit() {
+    let (hook, place) = (Hook::silent(), Place::new());
+    let outcome = crash(&place, &hook);
+    assert_has(&outcome.stderr, "it did not finish by the deadline");
+    assert_eq!((outcome.status.code(), place.outbox().len()), (Some(101), 1));
+    assert_eq!(restart(&place, &hook, 1, || hook.requests().len() == 2), "");
+    assert_eq!(place.outbox().len(), 1);
+}
+
+#[test]
+fn a_server_that_sends_a_byte_a_second_meets_the_deadline_too() {
+    let (server, place) = (TcpListener::bind("127.0.0.1:0").unwrap(), Place::new());
+    let url = format!("smtp://{}", server.local_addr().unwrap());
+    thread::spawn(move || {
+        let (mut client, _) = server.accept().unwrap();
+        while client.write_all(b"2").is_ok() {
+            thread::sleep(Duration::from_secs(1));
+        }
+    });
+    assert_has(
+        &run_command(place.command(till(), "checkout").env("SMTP", url)).stderr,
+        "did not finish by the deadline",
+    );
+    assert_eq!(place.outbox().len(), 1);
+}
+
+#[test]
+fn a_slow_server_holds_up_no_other_task() {
+    let (hook, place) = (Hook::silent(), Place::new());
+    let mut child = start(place.command(till(), "one-task").env("HOOK", &hook.url));
+    wait_until(|| hook.requests().len() == 1);
+    drop(child.stdin.take());
+    child.stdout.as_mut().unwrap().read_exact(&mut [0; "served".len()]).unwrap();
+    hook.answer(200, "");
+    assert!(child.wait().unwrap().success());
+    assert!(place.outbox().is_empty());
+}
+
+#[test]
+fn being_killed_while_sending_loses_nothing_and_damaged_files_block_nothing() {
+    let (hook, place) = (Hook::silent(), Place::new());
+    let mut child = start(place.command(till(), "checkout").env("HOOK", &hook.url));
+    wait_until(|| hook.requests().len() == 1);
+    child.kill().unwrap();
+    child.wait().unwrap();
+
+    let [letter] = place.outbox().try_into().unwrap();
+    let older = letter.with_file_name(format!("0-{}", letter.file_name().unwrap().display()));
+    for extension in ["json", "tmp"] {
+        fs::write(older.with_extension(extension), &fs::read(&letter).unwrap()[..100]).unwrap();
+    }
+    hook.answer(200, "");
+    assert_has(&restart(&place, &hook, 1, || !letter.exists()), "is damaged and was set aside");
+    let [first, second] = event_ids(&hook).try_into().unwrap();
+    assert_eq!(first, second);
+}
+
+#[test]
+fn the_outbox_has_a_size_and_an_age_and_says_what_it_drops() {
+    let (hook, place) = (Hook::answering(503, ""), Place::new());
+    crash(&place, &hook);
+    let [letter] = place.outbox().try_into().unwrap();
+    File::open(&letter)
+        .unwrap()
+        .set_modified(SystemTime::now() - Duration::from_hours(31 * 24))
+        .unwrap();
+    for number in 0..204 {
+        fs::write(letter.with_file_name(format!("{number:015}-other.json")), "{}").unwrap();
+    }
+    assert_has(&crash(&place, &hook).stderr, "dropped unsent");
+    assert_eq!((place.outbox().len(), letter.exists()), (200, false));
+}
+
+#[test]
+fn a_file_of_format_1_is_still_sent_whole() {
+    let (hook, place) = (Hook::answering(503, ""), Place::new());
+    crash(&place, &hook);
+    let stored = fs::read_to_string(format!("{ROOT}/tests/formats/v1/outbox.json")).unwrap();
+    fs::write(&place.outbox()[0], &stored).unwrap();
+    hook.answer(200, "");
+    restart(&place, &hook, 1, || place.outbox().is_empty());
+    assert_eq!(
+        hook.requests()[1].json(),
+        serde_json::from_str::<serde_json::Value>(&stored).unwrap()["incident"]
+    );
+}

@@ -1,0 +1,61 @@
+//! What keeps a report, or a part of it, on the machine.
+
+use mongoose::testing::run_command;
+
+use crate::support::hook::Hook;
+use crate::support::place::start;
+use crate::support::project::till;
+use crate::support::{Place, assert_has, assert_lacks, number_of, wait_until};
+
+#[test]
+fn without_leave_an_incident_is_logged_but_neither_sent_nor_kept() {
+    let (hook, till) = (Hook::answering(200, ""), till());
+    for (setting, steps) in [
+        ("local", "consent checkout"),
+        ("local", "segfault"),
+        ("", "refuse checkout"),
+        ("", "refuse segfault"),
+    ] {
+        let place = Place::new();
+        run_command(place.command(&till, steps).env("HOOK", &hook.url).env("MONGOOSE", setting));
+        assert_eq!(
+            (place.json_log("till.jsonl").len(), place.outbox().len(), hook.requests().len()),
+            (1, 0, 0)
+        );
+    }
+    run_command(Place::new().command(&till, "refuse consent checkout").env("HOOK", &hook.url));
+    assert_eq!(hook.requests().len(), 1);
+}
+
+#[test]
+fn what_was_kept_with_consent_is_sent_only_with_consent() {
+    let (hook, place, till) = (Hook::answering(503, ""), Place::new(), till());
+    run_command(place.command(&till, "consent checkout").env("HOOK", &hook.url));
+    hook.answer(200, "");
+    // A send that succeeds is followed by whatever may be sent of the outbox.
+    run_command(place.command(&till, "refund").env("HOOK", &hook.url));
+    assert_eq!((hook.requests().len(), place.outbox().len()), (2, 1));
+
+    let mut child = start(place.command(&till, "refuse consent wait").env("HOOK", &hook.url));
+    wait_until(|| place.outbox().is_empty());
+    child.wait().unwrap();
+}
+
+#[test]
+fn a_redactor_comes_before_every_reporter_and_keeps_the_number() {
+    let till = till();
+    for (secret, shown) in [("4111", "card ***"), ("", "[withheld]")] {
+        let (hook, place) = (Hook::answering(503, ""), Place::new());
+        let mut command = place.command(&till, "checkout");
+        let outcome = run_command(
+            command.env("HOOK", &hook.url).env("MESSAGE", "card 4111").env("REDACT", secret),
+        );
+        let kept = std::fs::read_to_string(&place.outbox()[0]).unwrap();
+        for text in [&outcome.stderr, &place.read("till.jsonl"), &hook.requests()[0].body, &kept] {
+            assert_has(text, shown);
+            assert_has(text, &number_of("till::checkout"));
+            assert_lacks(text, "card 4111");
+            assert_lacks(text, "\"store\":");
+        }
+    }
+}

@@ -1,0 +1,85 @@
+//! Sentry's protocol, against Bugsink in strict mode.
+
+use mongoose::testing::run_command;
+use serde_json::Value;
+
+use crate::support::hook::Hook;
+use crate::support::project::till;
+use crate::support::server::Server;
+use crate::support::{Build, Place, Project, assert_has, assert_lacks, number_of, wait_until};
+
+#[test]
+#[ignore = "needs Bugsink"]
+fn one_bug_is_one_issue_across_builds_and_versions() {
+    let edit = |path: &str, text: String| match path {
+        "Cargo.toml" => text.replace("5.0.1", "6.0.0"),
+        _ => text.replace("\nfn ", "\n\n\nfn "),
+    };
+    let later =
+        Project::of_fixture("senders", "later-till", edit).build(Build::STRIPPED).join("till");
+    let (debug, bugsink) = (till(), Server::start("bugsink"));
+    let get = |path: &str| -> Value {
+        let request = ureq::get(format!("http://{}/api/canonical/0/{path}", bugsink.address()));
+        let response = request
+            .header("Authorization", format!("Bearer {}", bugsink.details[2]))
+            .config()
+            .proxy(None)
+            .build()
+            .call();
+        serde_json::from_reader(response.unwrap().into_body().into_reader()).unwrap()
+    };
+    let issues = || get("issues/?project=1")["results"].as_array().unwrap().clone();
+    assert!(issues().is_empty());
+
+    let dsn = format!("http://{}@{}/1", bugsink.details[1], bugsink.address());
+    for (program, bug) in
+        [(&debug, "checkout"), (&later, "checkout"), (&debug, "refund"), (&later, "segfault")]
+    {
+        assert_lacks(
+            &run_command(Place::new().command(program, bug).env("DSN", &dsn)).stderr,
+            "mongoose:",
+        );
+    }
+    // Bugsink answers 200 even to an event that it rejects.
+    wait_until(|| issues().len() == 3);
+    let issues = issues();
+    let counts: Vec<_> =
+        issues.iter().map(|issue| issue["digested_event_count"].as_u64().unwrap()).collect();
+    assert_eq!(counts, [2, 1, 1]);
+
+    let events = get(&format!("events/?issue={}", issues[0]["id"].as_str().unwrap()));
+    let mut releases = Vec::new();
+    for event in events["results"].as_array().unwrap() {
+        let event = &get(&format!("events/{}/", event["id"].as_str().unwrap()))["data"];
+        assert_eq!(event["tags"]["mongoose_id"], number_of("till::checkout"));
+        assert_eq!(event["extra"]["store"], "Leeds");
+        let frames = event["exception"]["values"][0]["stacktrace"]["frames"].as_array().unwrap();
+        assert_eq!(frames.last().unwrap()["function"], "till::checkout");
+        releases.push(event["release"].as_str().unwrap().to_owned());
+    }
+    releases.sort();
+    assert_eq!(releases, ["till@5.0.1", "till@6.0.0"]);
+}
+
+#[test]
+fn a_rate_limit_on_errors_is_honoured_and_one_on_anything_else_is_not() {
+    let till = till();
+    for (limits, requests) in [
+        ("60:transaction:key, 600:default;error:project", 1),
+        ("600::org", 1),
+        ("600:session:key", 2),
+    ] {
+        let (server, place) =
+            (Hook::answering(200, &format!("X-Sentry-Rate-Limits: {limits}")), Place::new());
+        for _ in 0..2 {
+            run_command(
+                place
+                    .command(&till, "checkout")
+                    .env("DSN", server.url.replace("//", "//key@") + "/below/7"),
+            );
+        }
+        assert_eq!((server.requests().len(), place.outbox().len()), (requests, 2 - requests));
+        assert_has(&server.requests()[0].head, "POST /below/api/7/envelope/\n");
+        assert_has(&server.requests()[0].head, "sentry_key=key\n");
+    }
+}

@@ -1,0 +1,176 @@
+//! Segfaults, stack overflows and aborts.
+
+use std::collections::BTreeSet;
+use std::fs::{self, Permissions};
+use std::os::unix::fs::PermissionsExt;
+use std::os::unix::process::ExitStatusExt;
+use std::process::Command;
+
+use libc::{SIGABRT, SIGBUS, SIGFPE, SIGILL, SIGSEGV};
+use mongoose::testing::run_command;
+use mongoose::{Basis, Kind};
+
+use crate::support::place::{blamed, in_both_builds};
+use crate::support::project::{deaths, succeed};
+use crate::support::{Build, Place, Project, assert_has, console_line};
+
+#[test]
+fn each_crash_is_one_incident_and_ends_in_its_own_signal() {
+    for (scenario, signal, name, function) in [
+        ("segfault", SIGSEGV, "SIGSEGV", "segfault"),
+        ("other_segfault", SIGSEGV, "SIGSEGV", "other_segfault"),
+        ("segfault_on_thread", SIGSEGV, "SIGSEGV", "segfault"),
+        ("segfaults_at_once", SIGSEGV, "SIGSEGV", "segfault"),
+        ("segfault_without_descriptors", SIGSEGV, "SIGSEGV", "segfault"),
+        ("bad_call", SIGSEGV, "SIGSEGV", "bad_call"),
+        ("in_c_code", SIGSEGV, "SIGSEGV", "in_c_code"),
+        ("bus_error", SIGBUS, "SIGBUS", "bus_error"),
+        ("illegal", SIGILL, "SIGILL", "illegal"),
+        ("division", SIGFPE, "SIGFPE", "division"),
+        ("aborts", SIGABRT, "SIGABRT", "aborts"),
+        ("out_of_memory", SIGABRT, "SIGABRT", "out_of_memory"),
+        ("double_free", SIGABRT, "SIGABRT", "double_free"),
+    ] {
+        in_both_builds("usual", scenario, |outcome, place| {
+            let function = format!("deaths::signals::{function}");
+            assert_eq!(
+                (outcome.status.signal(), blamed(outcome)),
+                (Some(signal), vec![(&*function, true)])
+            );
+            assert_eq!(outcome.incidents[0].kind(), Kind::Signal);
+            assert_has(&outcome.stderr, &console_line(&format!("{name} {function}")));
+            assert_has(&place.default_log(), name);
+        });
+    }
+}
+
+#[test]
+fn the_report_has_the_session_and_the_thread() {
+    in_both_builds("declared", "segfault_on_thread", |_, place| {
+        let [incident] = place.json_log("logs/json.log").try_into().unwrap();
+        assert_eq!((incident.session()["store"].as_str(), incident.thread()), ("Leeds", "worker"));
+        assert_eq!(incident.message(), "SIGSEGV: invalid memory access at 0x8");
+    });
+}
+
+#[test]
+fn an_overflow_keeps_rusts_message_and_has_one_number_at_any_depth() {
+    in_both_builds("usual", "overflow overflow_from_deeper overflow_on_thread", |outcome, _| {
+        // Rust's own handler aborts.
+        assert_eq!((outcome.status.signal(), outcome.incidents.len()), (Some(SIGABRT), 1));
+        assert_has(&outcome.stderr, "has overflowed its stack");
+        assert_has(&outcome.stderr, &console_line("SIGSEGV deaths::signals::recurse"));
+        assert!(outcome.incidents[0].traceback().frames().len() < 50);
+    });
+    for _ in 0..5 {
+        in_both_builds("usual", "mutual_overflow", |outcome, _| {
+            assert_has(
+                &outcome.stderr,
+                &console_line("SIGSEGV deaths::signals::mutual_overflow::ping"),
+            );
+        });
+    }
+}
+
+#[test]
+fn a_stripped_build_has_one_number_for_each_fault_whatever_the_address_layout() {
+    let program = Project::of_fixture("deaths", "deaths", |_, text| text)
+        .build(Build::STRIPPED)
+        .join("usual");
+    let scenarios = [
+        "segfault",
+        "other_segfault",
+        "overflow",
+        "mutual_overflow",
+        "aborts",
+        "out_of_memory",
+        "in_c_code",
+    ];
+    let mut numbers = BTreeSet::new();
+    for scenario in scenarios.iter().cycle().take(5 * scenarios.len()) {
+        let [incident] = Place::new().run(&program, scenario).incidents.try_into().unwrap();
+        assert_eq!(incident.basis(), Basis::Offset);
+        numbers.insert(incident.identifier());
+    }
+    assert_eq!(numbers.len(), scenarios.len());
+}
+
+#[test]
+fn a_survived_panic_is_not_lost_to_a_crash() {
+    in_both_builds("usual", "survived_then_segfault", |outcome, _| {
+        let mut blamed = blamed(outcome);
+        blamed.sort_unstable();
+        assert_eq!(blamed, [("deaths::bug", false), ("deaths::signals::segfault", true)]);
+    });
+}
+
+#[test]
+fn signals_can_be_left_alone() {
+    in_both_builds("tuned", "segfault", |outcome, _| {
+        assert_eq!((outcome.status.signal(), outcome.stderr.as_str()), (Some(SIGSEGV), ""));
+    });
+}
+
+#[test]
+fn a_reporter_that_hangs_does_not_keep_a_crashed_program_alive() {
+    for program in deaths("declared") {
+        let place = Place::new();
+        let outcome = run_command(place.command(program, "segfault").env("ROGUE", "hangs"));
+        assert_eq!(
+            (outcome.status.signal(), place.json_log("logs/json.log").len()),
+            (Some(SIGSEGV), 1)
+        );
+    }
+}
+
+#[test]
+fn the_variable_alone_does_not_reach_the_reporting_mode() {
+    for program in deaths("usual") {
+        let outcome = run_command(
+            Place::new()
+                .command(program, "healthy_and_waiting")
+                .env("MONGOOSE_CRASH_REPORTER", "1"),
+        );
+        assert_eq!((outcome.stdout.as_str(), outcome.incidents.len()), ("ready\n", 0));
+    }
+}
+
+#[test]
+fn earlier_handlers_still_run_and_may_mend_the_fault() {
+    let source = r#"
+        use std::sync::atomic::{AtomicPtr, Ordering::SeqCst};
+        static PAGE: AtomicPtr<libc::c_void> = AtomicPtr::new(std::ptr::null_mut());
+        extern "C" fn mend(_: i32) { unsafe { libc::mprotect(PAGE.load(SeqCst), 1, libc::PROT_WRITE) }; }
+        extern "C" fn farewell(_: i32) { unsafe { libc::write(1, b"farewell".as_ptr().cast(), 8) }; }
+        extern "C" fn before_main() {
+            unsafe { libc::signal(libc::SIGSEGV, mend as *const () as _); libc::signal(libc::SIGABRT, farewell as *const () as _) };
+        }
+        #[used] #[unsafe(link_section = ".init_array")] static BEFORE_MAIN: extern "C" fn() = before_main;
+        #[mongoose::main]
+        fn main() {
+            let page = unsafe { libc::mmap(std::ptr::null_mut(), 1, 0, libc::MAP_PRIVATE | libc::MAP_ANON, -1, 0) };
+            PAGE.store(page, SeqCst);
+            unsafe { page.cast::<u8>().write_volatile(1) };
+            std::process::abort();
+        }"#;
+    let dependencies = "libc = '0.2'\nmongoose = { path = '@MONGOOSE@', features = ['testing'] }";
+    let outcome = Place::new()
+        .run(&Project::with_dependencies("handlers", dependencies, source).program(), "");
+    assert_eq!((outcome.status.signal(), outcome.stdout.as_str()), (Some(SIGABRT), "farewell"));
+    let messages: Vec<_> = outcome.incidents.iter().map(mongoose::Incident::message).collect();
+    assert_eq!(messages, ["SIGABRT: the program was aborted"]);
+}
+
+#[test]
+#[ignore = "needs root, or a second group, to make a privileged program"]
+fn a_privileged_program_starts_no_fresh_run() {
+    let ([debug, _], place) = (deaths("usual"), Place::new());
+    let copy = place.path("privileged");
+    succeed(Command::new("cp").arg(debug).arg(&copy));
+    let groups = succeed(Command::new("id").arg("-G"));
+    let other_group = groups.split_whitespace().nth(1).map_or(1, |group| group.parse().unwrap());
+    std::os::unix::fs::chown(&copy, None, Some(other_group)).unwrap();
+    fs::set_permissions(&copy, Permissions::from_mode(0o2755)).unwrap();
+    let output = place.command(copy, "segfault").output().unwrap();
+    assert_eq!((output.status.signal(), output.stderr), (Some(SIGSEGV), vec![]));
+}

@@ -1,0 +1,85 @@
+//! A customer's computer: an empty home folder, and no other environment.
+
+use std::ffi::OsStr;
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::process::{Child, Command, Stdio};
+
+use mongoose::Incident;
+use mongoose::testing::{Outcome, run_command};
+use tempfile::TempDir;
+
+pub struct Place(TempDir);
+
+impl Place {
+    pub fn new() -> Self {
+        let place = Self(TempDir::new().unwrap());
+        fs::create_dir(place.path("tmp")).unwrap();
+        place
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    /// The empty settings keep `mongoose::testing` from choosing its own.
+    pub fn command(&self, program: impl AsRef<OsStr>, arguments: &str) -> Command {
+        let mut command = Command::new(program);
+        command.args(arguments.split_whitespace()).current_dir(self.0.path()).env_clear();
+        command.env("HOME", self.0.path()).env("TMPDIR", self.path("tmp"));
+        command.env("XDG_STATE_HOME", "").env("MONGOOSE", "");
+        command
+    }
+
+    pub fn run(&self, program: &Path, arguments: &str) -> Outcome {
+        run_command(&mut self.command(program, arguments))
+    }
+
+    /// Empty if there is no such file.
+    pub fn read(&self, name: &str) -> String {
+        fs::read_to_string(self.path(name)).unwrap_or_default()
+    }
+
+    pub fn default_log(&self) -> String {
+        self.read(".local/state/deaths/incidents.log")
+    }
+
+    pub fn json_log(&self, name: &str) -> Vec<Incident> {
+        self.read(name).lines().map(|line| serde_json::from_str(line).unwrap()).collect()
+    }
+
+    pub fn outbox(&self) -> Vec<PathBuf> {
+        super::files_in(&self.path(".local/state/till/outbox"))
+    }
+}
+
+/// Starts a program that waits for its input to be closed, as `wait_with_output` does.
+pub fn start(command: &mut Command) -> Child {
+    command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap()
+}
+
+/// Runs a scenario of `tests/fixtures/deaths` in debug and in release, each in a new place.
+pub fn in_both_builds(program: &str, scenarios: &str, check: impl Fn(&Outcome, &Place)) {
+    for program in super::project::deaths(program) {
+        for scenario in scenarios.split(' ') {
+            let place = Place::new();
+            let outcome = place.run(&program, scenario);
+            println!(
+                "{} {scenario}: {}\n{}",
+                program.display(),
+                outcome.status,
+                &outcome.stderr[..outcome.stderr.floor_char_boundary(2000)]
+            );
+            check(&outcome, &place);
+        }
+    }
+}
+
+/// Each incident's function, and whether it was fatal.
+pub fn blamed(outcome: &Outcome) -> Vec<(&str, bool)> {
+    outcome
+        .incidents
+        .iter()
+        .map(|incident| (incident.function().unwrap_or("?"), incident.is_fatal()))
+        .collect()
+}

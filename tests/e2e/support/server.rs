@@ -1,0 +1,58 @@
+//! The servers of `tests/tools/servers.py`.
+
+use std::fs;
+use std::io::{BufRead, BufReader};
+use std::path::{Path, PathBuf};
+use std::process::{Child, Command, Stdio};
+
+use tempfile::TempDir;
+
+use super::{ROOT, files_in, tool};
+
+pub struct Server {
+    /// The port, then whatever else it takes to reach it.
+    pub details: Vec<String>,
+    process: Child,
+    folder: TempDir,
+}
+
+impl Server {
+    pub fn start(kind: &str) -> Self {
+        let folder = TempDir::new().unwrap();
+        let mut python = Command::new(tool("venv/bin/python"));
+        python.arg(Path::new(ROOT).join("tests/tools/servers.py")).arg(kind).arg(folder.path());
+        let mut process = python.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
+        let line = BufReader::new(process.stdout.take().unwrap()).lines().next();
+        let details = line
+            .expect("the server did not start")
+            .unwrap()
+            .split(' ')
+            .map(str::to_owned)
+            .collect();
+        Self { details, process, folder }
+    }
+
+    pub fn address(&self) -> String {
+        format!("127.0.0.1:{}", self.details[0])
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.folder.path().join(name)
+    }
+
+    pub fn received(&self) -> Vec<Vec<u8>> {
+        let is_received = |file: &PathBuf| file.to_string_lossy().contains("received-");
+        files_in(self.folder.path())
+            .into_iter()
+            .filter(is_received)
+            .map(|file| fs::read(file).unwrap())
+            .collect()
+    }
+}
+
+impl Drop for Server {
+    fn drop(&mut self) {
+        // Waiting closes its input first.
+        let _ = self.process.wait();
+    }
+}

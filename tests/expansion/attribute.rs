@@ -1,0 +1,4 @@
+#[mongoose::main]
+fn main() {
+    std::hint::black_box(1);
+}

@@ -1,0 +1,3 @@
+fn main() {
+    let _guard = mongoose::start!(extended, reporters = [mongoose::ConsoleReporter::new()]);
+}

@@ -1,0 +1,2 @@
+#[mongoose::main]
+async fn main() {}

@@ -1,0 +1,3 @@
+fn main() {
+    let _guard = mongoose::start!(report_errors, reporters = 3);
+}

@@ -1,0 +1,5 @@
+mongoose::reporters! {}
+mongoose::reporters! {}
+
+#[mongoose::main]
+fn main() {}

@@ -1,0 +1,2 @@
+#[mongoose::main(report_errors)]
+fn main() {}

@@ -1,0 +1,6 @@
+#[mongoose::main]
+struct Shop;
+
+fn main() {
+    let _ = Shop;
+}

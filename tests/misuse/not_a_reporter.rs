@@ -1,0 +1,6 @@
+mongoose::reporters! {
+    "shop.log",
+}
+
+#[mongoose::main]
+fn main() {}

@@ -1,0 +1,6 @@
+#[mongoose::main]
+fn run() {}
+
+fn main() {
+    run();
+}

@@ -1,0 +1,2 @@
+#[mongoose::main(extended, extended, reporters = [], deadline_secs = 0, "text")]
+fn main() {}

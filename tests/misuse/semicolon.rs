@@ -1,0 +1,6 @@
+mongoose::reporters! {
+    mongoose::ConsoleReporter::new();
+}
+
+#[mongoose::main]
+fn main() {}
