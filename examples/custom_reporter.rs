@@ -10,7 +10,11 @@ struct Slip;
 impl Reporter for Slip {
     fn report(&self, incident: &Incident) -> Result<(), ReportError> {
         let till = incident.session().get("till").ok_or("the till is not known")?;
-        writeln!(std::io::stdout(), "*** Till {till} stopped: fault {} ***", incident.identifier())?;
+        writeln!(
+            std::io::stdout(),
+            "*** Till {till} stopped: fault {} ***",
+            incident.identifier()
+        )?;
         Ok(())
     }
 }

@@ -4,7 +4,10 @@ use mongoose::{ConsoleReporter, FileLogReporter};
 
 /// What a framework or a host program calls.
 fn plugin_entry(items: &[&str]) {
-    let _guard = mongoose::start!(extended, reporters = [ConsoleReporter::new(), FileLogReporter::default()]);
+    let _guard = mongoose::start!(
+        extended,
+        reporters = [ConsoleReporter::new(), FileLogReporter::default()]
+    );
     println!("{}", items[3]);
 }
 

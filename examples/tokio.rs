@@ -11,7 +11,8 @@ async fn main() {
         match tokio::spawn(serve(request)).await {
             Ok(answer) => println!("200 {answer}"),
             Err(_) => {
-                let number = mongoose::last_incident().map(|incident| incident.identifier().to_string());
+                let number =
+                    mongoose::last_incident().map(|incident| incident.identifier().to_string());
                 println!("500 incident {}", number.unwrap_or_default());
             }
         }

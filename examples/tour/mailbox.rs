@@ -21,7 +21,11 @@ fn receive(listener: &TcpListener, inbox: &Sender<String>) -> io::Result<()> {
         if command == "DATA" {
             client.write_all(b"354 go on\r\n")?;
             let message = lines.by_ref().take_while(|line| line != ".");
-            let _ = inbox.send(message.map(|line| format!("{}\n", line.strip_prefix('.').unwrap_or(&line))).collect());
+            let _ = inbox.send(
+                message
+                    .map(|line| format!("{}\n", line.strip_prefix('.').unwrap_or(&line)))
+                    .collect(),
+            );
         }
         client.write_all(b"250 ok\r\n")?;
     }

@@ -24,7 +24,9 @@ fn main() -> ExitCode {
 
 fn tour() -> Result<()> {
     let (smtp_url, to, inbox) = match &env::args().skip(1).collect::<Vec<_>>()[..] {
-        [] => mailbox::start().map(|(url, inbox)| (url, "dev@example.com".to_owned(), Some(inbox)))?,
+        [] => {
+            mailbox::start().map(|(url, inbox)| (url, "dev@example.com".to_owned(), Some(inbox)))?
+        }
         [url, to] => (url.clone(), to.clone(), None),
         _ => bail!("give no arguments, or SMTP_URL and TO"),
     };
@@ -37,11 +39,20 @@ fn tour() -> Result<()> {
     show("The till, working", &String::from_utf8_lossy(&output.stdout));
     show(&format!("ConsoleReporter ({})", output.status), stderr.trim_start());
     for form in ["short", "long", "json"] {
-        show(&format!("FileLogReporter::{form}"), &fs::read_to_string(folder.path().join(format!("{form}.log")))?);
+        show(
+            &format!("FileLogReporter::{form}"),
+            &fs::read_to_string(folder.path().join(format!("{form}.log")))?,
+        );
     }
-    ensure!(!stderr.contains("mongoose: EmailReporter"), "the mail was not sent; the console output above says why");
+    ensure!(
+        !stderr.contains("mongoose: EmailReporter"),
+        "the mail was not sent; the console output above says why"
+    );
     match inbox {
-        Some(inbox) => show("EmailReporter, as received", &readable(&inbox.try_recv().context("no mail arrived")?)?),
+        Some(inbox) => show(
+            "EmailReporter, as received",
+            &readable(&inbox.try_recv().context("no mail arrived")?)?,
+        ),
         None => show("EmailReporter", &format!("The server accepted the mail to {to}.")),
     }
     Ok(())
@@ -55,5 +66,9 @@ fn readable(raw: &str) -> Result<String> {
     let mail = MessageParser::new().parse(raw).context("the mail cannot be read")?;
     let header = |name| format!("{name}: {}\n", mail.header_raw(name).unwrap_or("").trim());
     let headers = ["To", "Date", "Message-ID", "X-Mongoose-Id"].map(header).concat();
-    Ok(format!("Subject: {}\n{headers}\n{}", mail.subject().unwrap_or(""), mail.body_text(0).unwrap_or_default()))
+    Ok(format!(
+        "Subject: {}\n{headers}\n{}",
+        mail.subject().unwrap_or(""),
+        mail.body_text(0).unwrap_or_default()
+    ))
 }

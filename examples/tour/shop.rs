@@ -13,6 +13,7 @@ pub fn run(smtp_url: &str, to: &str) {
             EmailReporter::new(smtp_url, to, to).prologue("From the till."),
         ]
     );
+    mongoose::set_session_info("app_name", "till");
     mongoose::set_session_info("store", "Leeds");
     for prices in [vec![120, 85, 240], vec![]] {
         println!("Paid: {} pence", Cart { prices }.checkout());

@@ -12,7 +12,9 @@ fn write_record(out: &mut impl Write, number: i64, rng: &mut fastrand::Rng) {
     let bug = rng.u64(..BUGS).min(rng.u64(..BUGS));
     let (line, patch, event) = (100 + rng.u8(..3), rng.u8(..6), rng.u128(..));
     let time = jiff::Timestamp::from_second(1_790_000_000 + number * 3).unwrap();
-    let frame = format!(r#"{{"function":"shop::part{bug}::run","file":"src/part{bug}.rs","line":{line},"source":"let total = cart.total().expect(\"an empty cart\");","in_app":true}}"#);
+    let frame = format!(
+        r#"{{"function":"shop::part{bug}::run","file":"src/part{bug}.rs","line":{line},"source":"let total = cart.total().expect(\"an empty cart\");","in_app":true}}"#
+    );
     let frames = [frame.as_str(); 5].join(",");
     writeln!(
         out,
@@ -36,12 +38,17 @@ fn main() {
     let log = tempfile::NamedTempFile::new_in(env!("CARGO_TARGET_TMPDIR")).unwrap();
     println!("| Records | Input | Time | Peak memory |\n|---|---|---|---|");
     for records in [100_000, 1_000_000, 4_000_000] {
-        let (mut out, mut rng) = (BufWriter::new(File::create(&log).unwrap()), fastrand::Rng::with_seed(1));
+        let (mut out, mut rng) =
+            (BufWriter::new(File::create(&log).unwrap()), fastrand::Rng::with_seed(1));
         (0..records).for_each(|number| write_record(&mut out, number, &mut rng));
         out.into_inner().unwrap().sync_all().unwrap();
 
         let started = Instant::now();
-        let output = Command::new(env!("CARGO_BIN_EXE_mongoose")).args(["top", "--format=json"]).arg(log.path()).output().unwrap();
+        let output = Command::new(env!("CARGO_BIN_EXE_mongoose"))
+            .args(["top", "--format=json"])
+            .arg(log.path())
+            .output()
+            .unwrap();
         let seconds = started.elapsed().as_secs_f64();
         let rows: Vec<serde_json::Value> = serde_json::from_slice(&output.stdout).unwrap();
         assert_eq!(rows.iter().map(|row| row["count"].as_i64().unwrap()).sum::<i64>(), records);

@@ -84,7 +84,9 @@ pub struct Show {
 }
 
 #[derive(Args)]
-#[command(after_help = "An empty value removes that part of the note. `mongoose page` publishes all four.")]
+#[command(
+    after_help = "An empty value removes that part of the note. `mongoose page` publishes all four."
+)]
 pub struct Note {
     /// Five digits, or the extended form
     pub number: Number,
@@ -138,15 +140,25 @@ pub struct Logs {
 
 fn moment(text: &str) -> Result<Timestamp, &'static str> {
     let here = TimeZone::system();
-    let local = |_| Ok::<_, jiff::Error>(text.parse::<civil::DateTime>()?.to_zoned_datetime(here.clone())?.timestamp());
+    let local = |_| {
+        Ok::<_, jiff::Error>(
+            text.parse::<civil::DateTime>()?.to_zoned_datetime(here.clone())?.timestamp(),
+        )
+    };
     let ago = |_| {
         let now = Timestamp::now().to_zoned_datetime(here.clone());
         Ok::<_, jiff::Error>(now.checked_sub(text.parse::<Span>()?.abs())?.timestamp())
     };
-    text.parse().or_else(local).or_else(ago).map_err(|_| "write a date like 2026-12-01, or an age like 7d")
+    text.parse()
+        .or_else(local)
+        .or_else(ago)
+        .map_err(|_| "write a date like 2026-12-01, or an age like 7d")
 }
 
 fn code_page(name: &str) -> Result<&'static Encoding, &'static str> {
-    let known = Encoding::for_label(name.as_bytes()).filter(|encoding| encoding.is_ascii_compatible());
-    known.ok_or("name a code page, like windows-1251, latin2 or shift_jis; UTF-16 is found by itself")
+    let known =
+        Encoding::for_label(name.as_bytes()).filter(|encoding| encoding.is_ascii_compatible());
+    known.ok_or(
+        "name a code page, like windows-1251, latin2 or shift_jis; UTF-16 is found by itself",
+    )
 }

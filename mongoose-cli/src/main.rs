@@ -34,7 +34,11 @@ fn main() -> ExitCode {
     let status = match result.and_then(|status| Ok(out.flush().map(|()| status)?)) {
         Ok(status) => status,
         // As in `mongoose top | head`.
-        Err(error) if error.downcast_ref().map(io::Error::kind) == Some(io::ErrorKind::BrokenPipe) => Status::Done,
+        Err(error)
+            if error.downcast_ref().map(io::Error::kind) == Some(io::ErrorKind::BrokenPipe) =>
+        {
+            Status::Done
+        }
         Err(error) => {
             output::complain("error", &format!("{error:#}"));
             Status::Trouble

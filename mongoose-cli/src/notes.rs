@@ -14,7 +14,8 @@ use crate::number::Digits;
 use crate::output;
 
 const FORMAT: i64 = 1;
-const NEW_FILE: &str = "# What is known about each bug. `mongoose page` publishes all but the comments.\nformat = 1\n";
+const NEW_FILE: &str =
+    "# What is known about each bug. `mongoose page` publishes all but the comments.\nformat = 1\n";
 pub const FIELDS: [&str; 4] = ["title", "status", "workaround", "fixed_in"];
 
 #[derive(Clone, Default)]
@@ -31,19 +32,27 @@ impl Note {
     /// Each part that is there, with what people call it.
     pub fn parts(&self) -> Vec<(&'static str, String)> {
         let fixed_in = self.fixed_in.as_ref().map(Version::to_string);
-        let parts = [("Title", &self.title), ("Status", &self.status), ("Workaround", &self.workaround), ("Fixed in", &fixed_in)];
+        let parts = [
+            ("Title", &self.title),
+            ("Status", &self.status),
+            ("Workaround", &self.workaround),
+            ("Fixed in", &fixed_in),
+        ];
         parts.into_iter().filter_map(|(label, text)| Some((label, text.clone()?))).collect()
     }
 
     /// The newest of `versions`, which are oldest first, that should not have had the bug.
     pub fn seen_again_in<'a>(&self, versions: &[&'a str]) -> Option<&'a str> {
         let fixed_in = self.fixed_in.as_ref()?;
-        versions.iter().copied().rfind(|seen| Version::parse(seen).is_ok_and(|seen| seen.cmp_precedence(fixed_in).is_ge()))
+        versions.iter().copied().rfind(|seen| {
+            Version::parse(seen).is_ok_and(|seen| seen.cmp_precedence(fixed_in).is_ge())
+        })
     }
 }
 
 pub fn parse_version(text: &str) -> Result<Version> {
-    Version::parse(text.trim().trim_start_matches('v')).map_err(|_| anyhow!("{text:?} is not a version; write three numbers, like 5.0.2"))
+    Version::parse(text.trim().trim_start_matches('v'))
+        .map_err(|_| anyhow!("{text:?} is not a version; write three numbers, like 5.0.2"))
 }
 
 impl NotesFile {
@@ -64,7 +73,8 @@ impl NotesFile {
     /// `values` are those of [`FIELDS`]: `None` keeps one, and an empty one removes it.
     pub fn update(&self, digits: Digits, values: [Option<String>; 4]) -> Result<()> {
         let path = self.path().canonicalize().or_else(|_| std::path::absolute(self.path()))?;
-        update(&path, digits, values).with_context(|| format!("{} was left as it was", self.path().display()))
+        update(&path, digits, values)
+            .with_context(|| format!("{} was left as it was", self.path().display()))
     }
 }
 
@@ -75,7 +85,9 @@ fn read_text(path: &Path) -> Result<Option<String>> {
     };
     let (text, _, is_damaged) = encoding_rs::UTF_8.decode(&bytes);
     if is_damaged {
-        let line = text.lines().position(|line| line.contains(char::REPLACEMENT_CHARACTER)).unwrap_or(0) + 1;
+        let line =
+            text.lines().position(|line| line.contains(char::REPLACEMENT_CHARACTER)).unwrap_or(0)
+                + 1;
         bail!("line {line} is not UTF-8; save the file as UTF-8");
     }
     Ok(Some(text.into_owned()))
@@ -93,15 +105,31 @@ fn notes_in(document: &DocumentMut, path: &Path) -> Result<Notes> {
     let mut notes = Notes::new();
     for (number, fields) in bugs.as_table_like().context("`bugs` must be a table")?.iter() {
         let (Some(digits), Some(fields)) = (Digits::parse(number), fields.as_table_like()) else {
-            warn(format!("bugs.{number} is ignored; a note is headed with five digits, like [bugs.04375]"));
+            warn(format!(
+                "bugs.{number} is ignored; a note is headed with five digits, like [bugs.04375]"
+            ));
             continue;
         };
-        for (key, _) in fields.iter().filter(|(key, value)| !FIELDS.contains(key) || !value.is_str()) {
-            warn(format!("bugs.{number}.{key} is ignored; a note has {}, each in quotes", FIELDS.join(", ")));
+        for (key, _) in
+            fields.iter().filter(|(key, value)| !FIELDS.contains(key) || !value.is_str())
+        {
+            warn(format!(
+                "bugs.{number}.{key} is ignored; a note has {}, each in quotes",
+                FIELDS.join(", ")
+            ));
         }
-        let [title, status, workaround, fixed_in] = FIELDS.map(|key| fields.get(key)?.as_str().filter(|text| !text.is_empty()).map(str::to_owned));
-        let version = |text: String| parse_version(&text).map_err(|error| warn(format!("bugs.{number}.fixed_in is ignored: {error}"))).ok();
-        notes.insert(digits, Note { title, status, workaround, fixed_in: fixed_in.and_then(version) });
+        let [title, status, workaround, fixed_in] = FIELDS.map(|key| {
+            fields.get(key)?.as_str().filter(|text| !text.is_empty()).map(str::to_owned)
+        });
+        let version = |text: String| {
+            parse_version(&text)
+                .map_err(|error| warn(format!("bugs.{number}.fixed_in is ignored: {error}")))
+                .ok()
+        };
+        notes.insert(
+            digits,
+            Note { title, status, workaround, fixed_in: fixed_in.and_then(version) },
+        );
     }
     Ok(notes)
 }
@@ -118,7 +146,8 @@ fn update(path: &Path, digits: Digits, values: [Option<String>; 4]) -> Result<()
     headless.set_implicit(true);
     let bugs = document.entry("bugs").or_insert(Item::Table(headless));
     let note = bugs[&digits.to_string()].or_insert(toml_edit::table());
-    let note = note.as_table_like_mut().with_context(|| format!("bugs.{digits} must be a table"))?;
+    let note =
+        note.as_table_like_mut().with_context(|| format!("bugs.{digits} must be a table"))?;
     for (key, text) in FIELDS.into_iter().zip(values).filter_map(|(key, text)| Some((key, text?))) {
         match note.get_mut(key).and_then(Item::as_value_mut) {
             // It stays as an empty value, so that the comments around it do.

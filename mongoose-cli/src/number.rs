@@ -50,13 +50,22 @@ impl FromStr for Number {
     fn from_str(text: &str) -> Result<Self, Self::Err> {
         const FORM: &str = "a number is five digits, with its leading zeros, like 04375; or it is like 501-04375-72";
         // Word processors turn hyphens into dashes.
-        let (digits, extension) = match text.trim().split(['-', '\u{2011}', '\u{2013}']).collect::<Vec<_>>()[..] {
-            [digits] => (digits, None),
-            [version, digits, line] if is_digits(version) && is_digits(line) && line.len() == 2 => {
-                (digits, Some(Extension { version: version.to_owned(), line: line.parse().or(Err(FORM))? }))
-            }
-            _ => return Err(FORM),
-        };
+        let (digits, extension) =
+            match text.trim().split(['-', '\u{2011}', '\u{2013}']).collect::<Vec<_>>()[..] {
+                [digits] => (digits, None),
+                [version, digits, line]
+                    if is_digits(version) && is_digits(line) && line.len() == 2 =>
+                {
+                    (
+                        digits,
+                        Some(Extension {
+                            version: version.to_owned(),
+                            line: line.parse().or(Err(FORM))?,
+                        }),
+                    )
+                }
+                _ => return Err(FORM),
+            };
         Ok(Self { digits: Digits::parse(digits).ok_or(FORM)?, extension })
     }
 }

@@ -40,7 +40,10 @@ pub enum Details {
     /// The middle of a long record.
     Text(String),
     /// Still JSON, since only the newest of a bug's tracebacks is ever read.
-    Json { frames: String, passed_to: Option<String> },
+    Json {
+        frames: String,
+        passed_to: Option<String>,
+    },
 }
 
 #[derive(serde::Deserialize)]
@@ -64,8 +67,11 @@ impl Record {
                     Ok(frames) => frames.to_string(),
                     Err(error) => format!("[the traceback is damaged: {error}]"),
                 };
-                let mut text = format!("{frames}\n{}: {}", self.kind, self.message.replace('\n', "\n  | "));
-                if let Some(Ok(Receiver { thread, frames })) = passed_to.as_deref().map(serde_json::from_str) {
+                let mut text =
+                    format!("{frames}\n{}: {}", self.kind, self.message.replace('\n', "\n  | "));
+                if let Some(Ok(Receiver { thread, frames })) =
+                    passed_to.as_deref().map(serde_json::from_str)
+                {
                     text += &format!("\n\nPassed to thread '{thread}':\n{frames}");
                 }
                 Some(text.into())
@@ -76,7 +82,9 @@ impl Record {
     /// Whether `other` makes a better example of its bug: it has a traceback, and is newer.
     pub fn is_outdone_by(&self, other: &Self) -> bool {
         // A record that stands for many keeps only its last frame.
-        let rank = |record: &Self| (!matches!(record.details, Details::None), record.count == 1, record.time);
+        let rank = |record: &Self| {
+            (!matches!(record.details, Details::None), record.count == 1, record.time)
+        };
         rank(other) > rank(self)
     }
 }

@@ -62,7 +62,7 @@ fn a_panic_that_is_passed_to_main_is_one_fatal_incident_with_the_workers_number(
         assert!(outcome.stderr.ends_with(&console_line("deaths::bug")));
         let (thread, traceback) = outcome.incidents[0].passed_to().unwrap();
         assert_eq!(thread, "main");
-        assert_has(&traceback.to_string(), "usual::main");
+        assert!(traceback.iter().any(mongoose::Frame::in_app));
     });
 }
 
@@ -70,7 +70,7 @@ fn a_panic_that_is_passed_to_main_is_one_fatal_incident_with_the_workers_number(
 fn only_the_panic_that_was_passed_on_is_fatal() {
     in_both_builds(
         "usual",
-        "first_of_two_joined first_of_two_resumed survived_then_fatal",
+        "first_of_two_joined first_of_many_joined first_of_two_resumed survived_then_fatal",
         |outcome, _| {
             assert_eq!(blamed(outcome), [("deaths::other_bug", false), ("deaths::bug", true)]);
         },

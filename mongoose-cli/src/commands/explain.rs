@@ -13,7 +13,8 @@ use crate::output::{self, line};
 
 const SIGNALS: [&str; 5] = ["SIGSEGV", "SIGABRT", "SIGBUS", "SIGILL", "SIGFPE"];
 
-const NOT_OURS: &str = "It may be a panic inside Rust's library or a dependency, an error that `main` returned, a
+const NOT_OURS: &str =
+    "It may be a panic inside Rust's library or a dependency, an error that `main` returned, a
 crash in a stripped build, a call path, or a function that another version has. Given a log,
 `mongoose show` can tell.";
 
@@ -30,11 +31,15 @@ pub fn run(arguments: &Explain, out: &mut dyn Write) -> Result<Status> {
     for map in FunctionMap::find_all(&binary) {
         match map {
             Ok(map) => maps.push(map),
-            Err(UnknownFormat(format)) => bail!("{path}: its function map is in format {format}, from a later release; upgrade `mongoose`"),
+            Err(UnknownFormat(format)) => bail!(
+                "{path}: its function map is in format {format}, from a later release; upgrade `mongoose`"
+            ),
         }
     }
     if maps.is_empty() {
-        bail!("{path} has no function map: it was not built with Mongoose, or it is compressed or only debug info");
+        bail!(
+            "{path} has no function map: it was not built with Mongoose, or it is compressed or only debug info"
+        );
     }
     // A program that calls `start!` twice has the same map twice.
     maps.dedup_by(|a, b| a.functions() == b.functions());
@@ -55,9 +60,12 @@ pub fn run(arguments: &Explain, out: &mut dyn Write) -> Result<Status> {
 fn candidates<'a>(digits: Digits, map: &FunctionMap<'a>) -> Vec<Candidate<'a>> {
     let (functions, mut candidates) = (map.functions(), Vec::new());
     for signal in [None].into_iter().chain(SIGNALS.map(Some)) {
-        let key = |function: &Function| signal.map_or_else(|| function.path.clone(), |signal| signal_in(signal, &function.path));
+        let key = |function: &Function| {
+            signal.map_or_else(|| function.path.clone(), |signal| signal_in(signal, &function.path))
+        };
         let matching = functions.iter().filter(|function| Digits::of_key(&key(function)) == digits);
-        candidates.extend(matching.map(|function| Candidate { signal, function: function.clone() }));
+        candidates
+            .extend(matching.map(|function| Candidate { signal, function: function.clone() }));
     }
     candidates
 }
@@ -71,23 +79,30 @@ fn explain(number: &Number, map: &FunctionMap, out: &mut dyn Write) -> Result<bo
             line_ending = Some(extension.line);
         } else {
             let version = &extension.version;
-            writeln!(out, "The version differs: the number is from {version}, and this is {program}. Lines may have moved.\n")?;
+            writeln!(
+                out,
+                "The version differs: the number is from {version}, and this is {program}. Lines may have moved.\n"
+            )?;
         }
     }
     let mut candidates = candidates(digits, map);
     let lines_in = |Candidate { function, .. }: &Candidate| -> Vec<String> {
-        (function.lines.0..=function.lines.1).filter(|line| Some(line % 100) == line_ending).map(|line| line.to_string()).collect()
+        (function.lines.0..=function.lines.1)
+            .filter(|line| Some(line % 100) == line_ending)
+            .map(|line| line.to_string())
+            .collect()
     };
     candidates.sort_by_key(|candidate| lines_in(candidate).is_empty());
     match candidates.len() {
-        0 => writeln!(out, "{digits} is not from the own code of {program}.\n{NOT_OURS}")?,
+        0 => writeln!(out, "{digits} is not from {program}'s own code.\n{NOT_OURS}")?,
         1 => writeln!(out, "{digits} in {program} is:")?,
         several => writeln!(out, "{digits} in {program} has {several} candidates:")?,
     }
     for candidate in &candidates {
         let Function { path, file, lines: (first, last) } = &candidate.function;
         let crash = candidate.signal.map(|signal| format!("{signal} in ")).unwrap_or_default();
-        let lines = if first == last { format!("line {first}") } else { format!("lines {first}-{last}") };
+        let lines =
+            if first == last { format!("line {first}") } else { format!("lines {first}-{last}") };
         writeln!(out, "\n  {crash}{}\n    {}, {lines}", line(path), line(file))?;
         match (line_ending, &lines_in(candidate)[..]) {
             // A crash in a build without debug info has no line, and gives 00.

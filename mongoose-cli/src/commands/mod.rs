@@ -53,7 +53,12 @@ fn note(arguments: arguments::Note, out: &mut dyn Write) -> Result<Status> {
     let values = [title, status, workaround, fixed_in];
     if values.iter().any(Option::is_some) {
         notes.update(number.digits, values)?;
-        writeln!(out, "Noted {} in {}.", number.digits, output::line(&notes.path().to_string_lossy()))?;
+        writeln!(
+            out,
+            "Noted {} in {}.",
+            number.digits,
+            output::line(&notes.path().to_string_lossy())
+        )?;
         return Ok(Status::Done);
     }
     match notes.read()?.get(&number.digits) {
@@ -68,7 +73,10 @@ fn note(arguments: arguments::Note, out: &mut dyn Write) -> Result<Status> {
 
 fn page(arguments: &arguments::Page, out: &mut dyn Write) -> Result<Status> {
     if !arguments.notes.path().exists() {
-        bail!("there is no {}; `mongoose note` writes it, and --notes names another", arguments.notes.path().display());
+        bail!(
+            "there is no {}; `mongoose note` writes it, and --notes names another",
+            arguments.notes.path().display()
+        );
     }
     output::html::write_known_issues(&arguments.title, &arguments.notes.read()?, out)?;
     Ok(Status::Done)

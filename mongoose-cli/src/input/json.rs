@@ -43,16 +43,23 @@ struct Location {
 /// A line holds more than one record if a line break was lost, or if a full disk tore the first.
 pub fn read(line: &str, warn: &mut dyn FnMut(&str)) -> Vec<Record> {
     let mut records = Vec::new();
-    let mut next = if line.starts_with('{') { Some(line) } else { line.find(START).map(|at| &line[at..]) };
+    let mut next =
+        if line.starts_with('{') { Some(line) } else { line.find(START).map(|at| &line[at..]) };
     while let Some(text) = next {
         let mut stream = Deserializer::from_str(text).into_iter::<Fields>();
         let mut used = 1;
         match stream.next() {
             Some(Ok(fields)) => {
                 used = stream.byte_offset();
-                records.extend(fields.into_record().map_err(|cause| warn(&format!("{cause}; the record is skipped"))));
+                records.extend(
+                    fields
+                        .into_record()
+                        .map_err(|cause| warn(&format!("{cause}; the record is skipped"))),
+                );
             }
-            Some(Err(error)) if error.is_eof() => warn("this JSON record is cut off, or is not on one line, and is skipped"),
+            Some(Err(error)) if error.is_eof() => {
+                warn("this JSON record is cut off, or is not on one line, and is skipped")
+            }
             Some(Err(error)) => {
                 let cause = error.to_string().replace(" at line 1 column ", " at column ");
                 warn(&format!("this JSON record is damaged, and is skipped: {cause}"));
@@ -66,11 +73,13 @@ pub fn read(line: &str, warn: &mut dyn FnMut(&str)) -> Vec<Record> {
 
 impl Fields<'_> {
     fn into_record(self) -> Result<Record, String> {
-        let digits = Digits::parse(&self.identifier).ok_or_else(|| format!("the identifier {:?} is not five digits", self.identifier))?;
+        let digits = Digits::parse(&self.identifier)
+            .ok_or_else(|| format!("the identifier {:?} is not five digits", self.identifier))?;
         let no_time = |_| format!("the time {:?} is not in RFC 3339 form", self.time);
         let time: Timestamp = self.time.parse().map_err(no_time)?;
         let clock: civil::DateTime = self.time.get(..19).unwrap_or("").parse().map_err(no_time)?;
-        let as_text = |value| if let Value::String(text) = value { text } else { value.to_string() };
+        let as_text =
+            |value| if let Value::String(text) = value { text } else { value.to_string() };
         let owned = |raw: &RawValue| raw.get().to_owned();
         Ok(Record {
             digits,
@@ -87,8 +96,16 @@ impl Fields<'_> {
                 place: self.location.map(|Location { file, line }| (file, line)),
                 call_path: self.call_path.as_deref().and_then(parse_hash),
             },
-            session: self.session.into_iter().flatten().map(|(key, value)| (key, as_text(value))).collect(),
-            details: self.frames.map_or(Details::None, |frames| Details::Json { frames: owned(frames), passed_to: self.passed_to.map(owned) }),
+            session: self
+                .session
+                .into_iter()
+                .flatten()
+                .map(|(key, value)| (key, as_text(value)))
+                .collect(),
+            details: self.frames.map_or(Details::None, |frames| Details::Json {
+                frames: owned(frames),
+                passed_to: self.passed_to.map(owned),
+            }),
         })
     }
 }

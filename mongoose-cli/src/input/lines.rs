@@ -31,13 +31,20 @@ impl<'a> Lines<'a> {
         if let Some(cause) = foreign_format(&start) {
             return Ok(Err(cause));
         }
-        let encoding = Encoding::for_bom(&start).map(|(encoding, _)| encoding).or_else(|| utf_16_without_mark(&start));
+        let encoding = Encoding::for_bom(&start)
+            .map(|(encoding, _)| encoding)
+            .or_else(|| utf_16_without_mark(&start));
         let input = Cursor::new(start).chain(input);
-        let input: Box<dyn Read> = match encoding.filter(|encoding| !encoding.is_ascii_compatible()) {
+        let input: Box<dyn Read> = match encoding.filter(|encoding| !encoding.is_ascii_compatible())
+        {
             Some(_) => Box::new(DecodeReaderBytesBuilder::new().encoding(encoding).build(input)),
             None => Box::new(input),
         };
-        Ok(Ok(Self { input: BufReader::with_capacity(1 << 16, input), line: Line::default(), after_carriage_return: false }))
+        Ok(Ok(Self {
+            input: BufReader::with_capacity(1 << 16, input),
+            line: Line::default(),
+            after_carriage_return: false,
+        }))
     }
 
     pub fn next(&mut self) -> io::Result<Option<&Line>> {
@@ -54,7 +61,11 @@ impl<'a> Lines<'a> {
             let end = memchr::memchr2(b'\n', b'\r', available);
             let piece = &available[..end.unwrap_or(available.len())];
             line.is_too_long |= line.bytes.len() + piece.len() > RECORD_LIMIT;
-            if line.is_too_long { line.bytes.clear() } else { line.bytes.extend_from_slice(piece) }
+            if line.is_too_long {
+                line.bytes.clear()
+            } else {
+                line.bytes.extend_from_slice(piece)
+            }
             line.is_ended = end.is_some();
             self.after_carriage_return = end.is_some_and(|end| available[end] == b'\r');
             let used = piece.len() + usize::from(line.is_ended);
@@ -74,16 +85,24 @@ impl<'a> Lines<'a> {
 /// Logs are mostly ASCII, so in UTF-16 most of every other byte is zero.
 fn utf_16_without_mark(start: &[u8]) -> Option<&'static Encoding> {
     let pairs = start.as_chunks::<2>().0;
-    let is_mostly = |high: usize| pairs.iter().filter(|pair| pair[high] == 0 && pair[1 - high] != 0).count() * 2 > pairs.len();
-    [(1, UTF_16LE), (0, UTF_16BE)].into_iter().find(|(high, _)| is_mostly(*high)).map(|(_, encoding)| encoding)
+    let is_mostly = |high: usize| {
+        pairs.iter().filter(|pair| pair[high] == 0 && pair[1 - high] != 0).count() * 2 > pairs.len()
+    };
+    [(1, UTF_16LE), (0, UTF_16BE)]
+        .into_iter()
+        .find(|(high, _)| is_mostly(*high))
+        .map(|(_, encoding)| encoding)
 }
 
 fn foreign_format(start: &[u8]) -> Option<&'static str> {
     match start {
-        [0x1f, 0x8b, ..] | [b'P', b'K', 3, 4, ..] | [0x28, 0xb5, 0x2f, 0xfd, ..] | [0xfd, b'7', b'z', b'X', b'Z', ..] => {
-            Some("this is compressed; unpack it first")
+        [0x1f, 0x8b, ..]
+        | [b'P', b'K', 3, 4, ..]
+        | [0x28, 0xb5, 0x2f, 0xfd, ..]
+        | [0xfd, b'7', b'z', b'X', b'Z', ..] => Some("this is compressed; unpack it first"),
+        [0xd0, 0xcf, 0x11, 0xe0, ..] => {
+            Some("this is an Outlook or Office file; save it as .eml or as text")
         }
-        [0xd0, 0xcf, 0x11, 0xe0, ..] => Some("this is an Outlook or Office file; save it as .eml or as text"),
         [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] => Some("this is UTF-32; save it as UTF-8"),
         _ => None,
     }

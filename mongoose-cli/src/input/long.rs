@@ -37,21 +37,42 @@ impl LongRecord {
     pub fn new(record: Record, line: u64, heading: &str) -> Self {
         let margin = heading[..heading.len() - heading.trim_start().len()].to_owned();
         let (part, details) = (Part::Traceback, HEADING.to_owned());
-        Self { line, record, margin, part, details, frames: Vec::new(), line_modulo_100: None, has_last_field: false, size: 0 }
+        Self {
+            line,
+            record,
+            margin,
+            part,
+            details,
+            frames: Vec::new(),
+            line_modulo_100: None,
+            has_last_field: false,
+            size: 0,
+        }
     }
 
     pub fn push(&mut self, line: &str) {
         // A line costs more than its text to keep.
         self.size += line.len() + 64;
-        let (line, text) = (line.strip_prefix(&self.margin).unwrap_or(line).trim_end(), line.trim());
+        let (line, text) =
+            (line.strip_prefix(&self.margin).unwrap_or(line).trim_end(), line.trim());
         if self.size > RECORD_LIMIT || text.is_empty() {
             return;
         }
         match self.part {
-            Part::Traceback if line.strip_prefix(&self.record.kind).is_some_and(|rest| rest.starts_with(':')) => self.part = Part::Message,
+            Part::Traceback
+                if line
+                    .strip_prefix(&self.record.kind)
+                    .is_some_and(|rest| rest.starts_with(':')) =>
+            {
+                self.part = Part::Message
+            }
             Part::Traceback => self.frames.extend(frame(text)),
             Part::Message if text.starts_with("Passed from thread '") => self.details.push('\n'),
-            Part::Message if line.starts_with(char::is_whitespace) || text.starts_with(['|', '[']) || text.starts_with("File \"") || text == HEADING => {}
+            Part::Message
+                if line.starts_with(char::is_whitespace)
+                    || text.starts_with(['|', '['])
+                    || text.starts_with("File \"")
+                    || text == HEADING => {}
             Part::Message | Part::Session => {
                 self.part = Part::Session;
                 return self.set(text);
@@ -66,10 +87,15 @@ impl LongRecord {
         let (record, value) = (&mut self.record, value.trim_start());
         match key.strip_prefix("incident.").filter(|_| quoted.is_none()) {
             None => record.session.push((key.to_owned(), value.to_owned())),
-            Some("extended") => self.line_modulo_100 = value.parse().ok().and_then(|number: Number| Some(number.extension?.line)),
+            Some("extended") => {
+                self.line_modulo_100 =
+                    value.parse().ok().and_then(|number: Number| Some(number.extension?.line))
+            }
             Some("fingerprint") => record.fingerprint = parse_hash(value),
             Some("call_path") => record.variant.call_path = parse_hash(value),
-            Some("event_id") => record.event_id = Some(value.to_owned()).filter(|id| id.len() == 32),
+            Some("event_id") => {
+                record.event_id = Some(value.to_owned()).filter(|id| id.len() == 32)
+            }
             Some("time") => record.time = value.parse().unwrap_or(record.time),
             Some("fatal") => self.has_last_field = true,
             Some(_) => {}
@@ -85,12 +111,19 @@ impl LongRecord {
     pub fn finish(self) -> Option<Record> {
         let Self { mut record, mut frames, line_modulo_100, .. } = self;
         let signal = record.message.split(':').next().unwrap_or("");
-        let is_key = |function: &String| [function, &signal_in(signal, function)].iter().any(|key| Digits::of_key(key) == record.digits);
-        record.function = frames.iter().rev().filter_map(|(function, ..)| function.clone()).find(is_key);
+        let is_key = |function: &String| {
+            [function, &signal_in(signal, function)]
+                .iter()
+                .any(|key| Digits::of_key(key) == record.digits)
+        };
+        record.function =
+            frames.iter().rev().filter_map(|(function, ..)| function.clone()).find(is_key);
 
         // The form does not mark the frame that is to blame, but the extended number has its line.
         frames.retain(|(function, _, line)| {
-            *line > 0 && line_modulo_100.is_none_or(|end| line % 100 == end) && (record.function.is_none() || *function == record.function)
+            *line > 0
+                && line_modulo_100.is_none_or(|end| line % 100 == end)
+                && (record.function.is_none() || *function == record.function)
         });
         record.variant.place = frames.pop().map(|(_, file, line)| (file, line));
         record.details = Details::Text(self.details);
@@ -101,6 +134,12 @@ impl LongRecord {
 /// `File "src/cart.rs", line 172, in shop::cart::checkout`. The line is 0 if it is not given.
 fn frame(text: &str) -> Option<(Option<String>, String, u32)> {
     let (file, rest) = text.strip_prefix("File \"")?.split_once('"')?;
-    let (line, function) = rest.split_once(", in ").map_or((rest, None), |(line, function)| (line, Some(function.to_owned())));
-    Some((function, file.to_owned(), line.strip_prefix(", line ").and_then(|line| line.parse().ok()).unwrap_or(0)))
+    let (line, function) = rest
+        .split_once(", in ")
+        .map_or((rest, None), |(line, function)| (line, Some(function.to_owned())));
+    Some((
+        function,
+        file.to_owned(),
+        line.strip_prefix(", line ").and_then(|line| line.parse().ok()).unwrap_or(0),
+    ))
 }

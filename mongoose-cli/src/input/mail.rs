@@ -57,8 +57,10 @@ fn read(input: &mut dyn Read, source: &mut Source, depth: u8) -> io::Result<()> 
         }
         if let Some(mail) = draft.as_mut().filter(|mail| mail.in_header) {
             let name = header_name(&line.bytes);
-            mail.is_mime |= name.is_some_and(|name| name.to_ascii_lowercase().starts_with(b"content-t"));
-            mail.in_header = name.is_some() || line.bytes.starts_with(b" ") || line.bytes.starts_with(b"\t");
+            mail.is_mime |=
+                name.is_some_and(|name| name.to_ascii_lowercase().starts_with(b"content-t"));
+            mail.in_header =
+                name.is_some() || line.bytes.starts_with(b" ") || line.bytes.starts_with(b"\t");
         }
         draft.take_if(|mail| !mail.in_header && !mail.is_mime);
         // Until a header proves to be a mail's, it may be the first lines of anything.
@@ -73,20 +75,30 @@ fn read(input: &mut dyn Read, source: &mut Source, depth: u8) -> io::Result<()> 
 
 /// `From ann@example.com Tue Dec  1 09:41:07 2026`, and not a sentence that starts alike.
 fn is_mbox_separator(line: &[u8]) -> bool {
-    let has_time = |rest: &[u8]| rest.windows(5).any(|five| five[2] == b':' && five.iter().filter(|byte| byte.is_ascii_digit()).count() == 4);
-    let is_weekday = |word: &[u8]| super::short::WEEKDAYS.iter().any(|day| word.starts_with(day.as_bytes()));
+    let has_time = |rest: &[u8]| {
+        rest.windows(5).any(|five| {
+            five[2] == b':' && five.iter().filter(|byte| byte.is_ascii_digit()).count() == 4
+        })
+    };
+    let is_weekday =
+        |word: &[u8]| super::short::WEEKDAYS.iter().any(|day| word.starts_with(day.as_bytes()));
     line.strip_prefix(b"From ").is_some_and(|rest| {
-        rest.len() < 200 && has_time(rest) && rest.split(|&byte| byte == b' ').skip(1).take(2).any(is_weekday)
+        rest.len() < 200
+            && has_time(rest)
+            && rest.split(|&byte| byte == b' ').skip(1).take(2).any(is_weekday)
     })
 }
 
 fn header_name(line: &[u8]) -> Option<&[u8]> {
-    let end = line.iter().position(|&byte| !byte.is_ascii_alphanumeric() && !b"-_.".contains(&byte))?;
+    let end =
+        line.iter().position(|&byte| !byte.is_ascii_alphanumeric() && !b"-_.".contains(&byte))?;
     (end > 0 && line[end] == b':').then(|| &line[..end])
 }
 
 fn finish(draft: Option<Draft>, source: &mut Source, depth: u8) -> io::Result<()> {
-    let Some(Draft { first_line, bytes, .. }) = draft.filter(|mail| mail.is_mime) else { return Ok(()) };
+    let Some(Draft { first_line, bytes, .. }) = draft.filter(|mail| mail.is_mime) else {
+        return Ok(());
+    };
     source.has_text = true;
     let Some(bytes) = bytes else {
         source.warn(first_line, "this mail is over 32 MiB, and is skipped");
@@ -94,7 +106,8 @@ fn finish(draft: Option<Draft>, source: &mut Source, depth: u8) -> io::Result<()
     };
     let (outer, before) = (source.mail_at, source.records);
     source.mail_at.get_or_insert(first_line);
-    let read = MessageParser::new().parse(&bytes).map_or(Ok(()), |mail| read_parts(&mail, source, depth));
+    let read =
+        MessageParser::new().parse(&bytes).map_or(Ok(()), |mail| read_parts(&mail, source, depth));
     source.mail_at = outer;
 
     let reports = memchr::memmem::find_iter(&bytes, "\nX-Mongoose-Id:").count() as u64;

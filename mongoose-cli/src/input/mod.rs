@@ -49,7 +49,8 @@ pub fn read(logs: &Logs, take: &mut dyn FnMut(Record)) -> Result<Status> {
     };
 
     // It is drawn only on a terminal.
-    let style = ProgressStyle::with_template("{spinner} {bytes} read, {bytes_per_sec}  {wide_msg}")?;
+    let style =
+        ProgressStyle::with_template("{spinner} {bytes} read, {bytes_per_sec}  {wide_msg}")?;
     let progress = ProgressBar::no_length().with_style(style);
     let mut status = Status::Done;
     for file in paths.iter().flat_map(|path| files_at(path)) {
@@ -57,7 +58,8 @@ pub fn read(logs: &Logs, take: &mut dyn FnMut(Record)) -> Result<Status> {
             let (name, input) = open(&path).map_err(|error| (path.clone(), error))?;
             progress.set_message(output::line(&name));
             let mut source = Source::new(name, logs.encoding, &progress, &mut filter);
-            mail::read_any(&mut progress.wrap_read(input), &mut source).map_err(|error| (path, error))?;
+            mail::read_any(&mut progress.wrap_read(input), &mut source)
+                .map_err(|error| (path, error))?;
             source.finish();
             Ok(())
         });
@@ -69,7 +71,13 @@ pub fn read(logs: &Logs, take: &mut dyn FnMut(Record)) -> Result<Status> {
     progress.finish_and_clear();
     if without_version > 0 {
         let cause = "short lines do not say their version";
-        output::complain("warning", &format!("--app-version left out {}: {cause}", output::counted(without_version, "record")));
+        output::complain(
+            "warning",
+            &format!(
+                "--app-version left out {}: {cause}",
+                output::counted(without_version, "record")
+            ),
+        );
     }
     Ok(status)
 }
@@ -81,8 +89,14 @@ fn files_at(path: &Path) -> Box<dyn Iterator<Item = Result<PathBuf, Failure>> + 
     if path == "-" || !path.is_dir() {
         return Box::new([Ok(path.to_owned())].into_iter());
     }
-    let is_visible = |entry: &walkdir::DirEntry| ![".git", ".DS_Store"].iter().any(|name| entry.file_name() == *name);
-    let entries = WalkDir::new(path).follow_links(true).sort_by_file_name().into_iter().filter_entry(is_visible);
+    let is_visible = |entry: &walkdir::DirEntry| {
+        ![".git", ".DS_Store"].iter().any(|name| entry.file_name() == *name)
+    };
+    let entries = WalkDir::new(path)
+        .follow_links(true)
+        .sort_by_file_name()
+        .into_iter()
+        .filter_entry(is_visible);
     Box::new(entries.filter_map(move |entry| match entry {
         // Opening a pipe would block.
         Ok(entry) => entry.file_type().is_file().then(|| Ok(entry.into_path())),

@@ -14,11 +14,13 @@ pub const WEEKDAYS: [&str; 7] = ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"
 /// Any white space stands for a tab, since mail programs and terminals replace tabs.
 static LINE: LazyLock<Regex> = LazyLock::new(|| {
     let time = r"[A-Z][a-z]{2}\s+([A-Z][a-z]{2}\s+[0-9]{1,2}\s+[0-9:]{8}\s+[0-9]{4})";
-    Regex::new(&format!(r"{time}\s+([0-9]{{5}})(\s+)([a-z_]+)(?:\s|$)")).expect("the pattern is valid")
+    Regex::new(&format!(r"{time}\s+([0-9]{{5}})(\s+)([a-z_]+)(?:\s|$)"))
+        .expect("the pattern is valid")
 });
 static PART: LazyLock<Regex> = LazyLock::new(|| {
     let start = r"^[A-Z][a-z]{2}\s+[A-Z][a-z]{2}\s+[0-9]{1,2}\s+[0-9:]{8}";
-    Regex::new(&format!(r"{start}|\s[0-9]{{5}}\s+(panic|error|signal)\s")).expect("the pattern is valid")
+    Regex::new(&format!(r"{start}|\s[0-9]{{5}}\s+(panic|error|signal)\s"))
+        .expect("the pattern is valid")
 });
 
 fn has_weekday(text: &str) -> bool {
@@ -31,23 +33,32 @@ pub fn starts(text: &str) -> bool {
 
 /// Whether this is what is left of a damaged line, or of a rule or a line that was cut off.
 pub fn resembles(text: &str, is_ended: bool) -> bool {
-    PART.is_match(text) || (!is_ended && (has_weekday(text) || text.bytes().all(|byte| byte == b'-')))
+    PART.is_match(text)
+        || (!is_ended && (has_weekday(text) || text.bytes().all(|byte| byte == b'-')))
 }
 
 pub fn read(text: &str, warn: &mut dyn FnMut(&str)) -> Option<Record> {
     let found = LINE.captures(text)?;
     let (gap, kind) = (&found[3], found.get(4)?);
-    let clock = civil::DateTime::strptime("%b %d %T %Y", found[1].split_whitespace().collect::<Vec<_>>().join(" ")).ok()?;
+    let clock = civil::DateTime::strptime(
+        "%b %d %T %Y",
+        found[1].split_whitespace().collect::<Vec<_>>().join(" "),
+    )
+    .ok()?;
     // The line does not say its zone, so it is taken to be in ours, and is shown as written.
     static ZONE: LazyLock<TimeZone> = LazyLock::new(TimeZone::system);
     let time = ZONE.to_timestamp(clock).ok()?;
 
     let mut rest = &text[kind.end()..];
     let mut count = 1;
-    let marked = rest.strip_prefix(" x").map(|after| after.split_at(after.find(char::is_whitespace).unwrap_or(after.len())));
+    let marked = rest
+        .strip_prefix(" x")
+        .map(|after| after.split_at(after.find(char::is_whitespace).unwrap_or(after.len())));
     if let Some((Ok(number), after)) = marked.map(|(number, after)| (number.parse(), after)) {
         match gap {
-            " " => warn(&format!("the tabs are gone, so x{number} may be a count or a part of the message; it is counted once")),
+            " " => warn(&format!(
+                "the tabs are gone, so x{number} may be a count or a part of the message; it is counted once"
+            )),
             _ => (count, rest) = (number, after),
         }
     }
@@ -77,7 +88,9 @@ fn unescape(mut field: &str) -> String {
             Some((char::from_u32(u32::from_str_radix(number, 16).ok()?)?, rest))
         };
         let by_letter = [('n', '\n'), ('r', '\r'), ('t', '\t'), ('\\', '\\')];
-        let by_letter = by_letter.iter().find_map(|&(letter, meant)| Some((meant, escape.strip_prefix(letter)?)));
+        let by_letter = by_letter
+            .iter()
+            .find_map(|&(letter, meant)| Some((meant, escape.strip_prefix(letter)?)));
         let (character, rest) = by_letter.or_else(by_number).unwrap_or(('\\', escape));
         text.push_str(plain);
         text.push(character);

@@ -31,7 +31,16 @@ impl<'a> Source<'a> {
         progress: &'a ProgressBar,
         take: &'a mut dyn FnMut(Record),
     ) -> Self {
-        Self { name, mail_at: None, records: 0, has_text: false, code_page, warnings: 0, progress, take }
+        Self {
+            name,
+            mail_at: None,
+            records: 0,
+            has_text: false,
+            code_page,
+            warnings: 0,
+            progress,
+            take,
+        }
     }
 
     pub fn add(&mut self, record: Record) {
@@ -43,7 +52,9 @@ impl<'a> Source<'a> {
         self.warnings += 1;
         if self.warnings <= MOST_WARNINGS {
             self.say(&match self.mail_at {
-                Some(start) => format!(":{start}: in this mail, at line {line} of the text: {cause}"),
+                Some(start) => {
+                    format!(":{start}: in this mail, at line {line} of the text: {cause}")
+                }
                 None => format!(":{line}: {cause}"),
             });
         }
@@ -57,12 +68,17 @@ impl<'a> Source<'a> {
     pub fn decode<'l>(&mut self, line: &'l Line) -> Cow<'l, str> {
         match str::from_utf8(&line.bytes) {
             Ok(text) => text.into(),
-            Err(error) if error.error_len().is_none() && !line.is_ended => String::from_utf8_lossy(&line.bytes),
+            Err(error) if error.error_len().is_none() && !line.is_ended => {
+                String::from_utf8_lossy(&line.bytes)
+            }
             Err(_) => {
                 if self.code_page.is_none() {
                     self.warn(line.number, "this is not UTF-8, and is read as windows-1252; --encoding names another code page");
                 }
-                self.code_page.get_or_insert(WINDOWS_1252).decode_without_bom_handling(&line.bytes).0
+                self.code_page
+                    .get_or_insert(WINDOWS_1252)
+                    .decode_without_bom_handling(&line.bytes)
+                    .0
             }
         }
     }

@@ -23,7 +23,11 @@ enum Open {
     #[default]
     Nothing,
     /// A short line is whole unless a traceback follows.
-    Short { record: Record, line: u64, after_rule: bool },
+    Short {
+        record: Record,
+        line: u64,
+        after_rule: bool,
+    },
     Long(LongRecord),
 }
 
@@ -73,11 +77,16 @@ impl TextReader {
             json::read(text, &mut warn).into_iter().for_each(|record| source.add(record));
         } else if let Some(record) = short::read(text, &mut warn) {
             if !line.is_ended {
-                warn("the file ends without a line break, so this record may be cut off; it is counted");
+                warn(
+                    "the file ends without a line break, so this record may be cut off; it is counted",
+                );
             }
             let record = Record { held_back: std::mem::take(&mut self.held_back), ..record };
             self.open = Open::Short { record, line: line.number, after_rule };
-        } else if short::resembles(text, line.is_ended) || text.starts_with(long::HEADING) || text.contains("\"identifier\":") {
+        } else if short::resembles(text, line.is_ended)
+            || text.starts_with(long::HEADING)
+            || text.contains("\"identifier\":")
+        {
             warn("this is only part of a record, and is skipped");
         } else {
             self.held_back = held_back(text).unwrap_or(self.held_back);
@@ -104,7 +113,10 @@ impl TextReader {
             }
         };
         if is_cut {
-            source.warn(line, "this record is cut off; it is counted, but some of its details are missing");
+            source.warn(
+                line,
+                "this record is cut off; it is counted, but some of its details are missing",
+            );
         }
         source.add(record);
     }
@@ -126,5 +138,10 @@ fn unquote(mut line: &str) -> &str {
 }
 
 fn held_back(text: &str) -> Option<u64> {
-    text.trim_end().strip_suffix(" held back since the last message.")?.split_once(" more incident")?.0.parse().ok()
+    text.trim_end()
+        .strip_suffix(" held back since the last message.")?
+        .split_once(" more incident")?
+        .0
+        .parse()
+        .ok()
 }

@@ -9,8 +9,24 @@ use serde_json::{Value, json};
 use super::{Row, line, shortened};
 
 const COLUMNS: [&str; 18] = [
-    "identifier", "count", "first_seen", "last_seen", "versions", "variants", "lines", "call_paths",
-    "kind", "function", "file", "message", "fingerprint", "title", "status", "workaround", "fixed_in", "regression",
+    "identifier",
+    "count",
+    "first_seen",
+    "last_seen",
+    "versions",
+    "variants",
+    "lines",
+    "call_paths",
+    "kind",
+    "function",
+    "file",
+    "message",
+    "fingerprint",
+    "title",
+    "status",
+    "workaround",
+    "fixed_in",
+    "regression",
 ];
 
 /// In the order of [`COLUMNS`].
@@ -18,8 +34,10 @@ struct Values([Value; 18]);
 
 impl Values {
     fn of(Row { bug, note, versions, seen_again_in }: &Row) -> Self {
-        let places: BTreeSet<_> = bug.variants.keys().filter_map(|variant| variant.place.as_ref()).collect();
-        let call_paths: BTreeSet<_> = bug.variants.keys().filter_map(|variant| variant.call_path).collect();
+        let places: BTreeSet<_> =
+            bug.variants.keys().filter_map(|variant| variant.place.as_ref()).collect();
+        let call_paths: BTreeSet<_> =
+            bug.variants.keys().filter_map(|variant| variant.call_path).collect();
         Self([
             json!(bug.example.digits.to_string()),
             json!(bug.count),
@@ -64,7 +82,8 @@ pub fn write_json(rows: &[Row], out: &mut dyn Write) -> io::Result<()> {
 
 pub fn write_csv(rows: &[Row], out: &mut dyn Write) -> io::Result<()> {
     // Some spreadsheets split at semicolons, which could start a formula in the middle of a cell.
-    let mut writer = csv::WriterBuilder::new().quote_style(csv::QuoteStyle::NonNumeric).from_writer(Vec::new());
+    let mut writer =
+        csv::WriterBuilder::new().quote_style(csv::QuoteStyle::NonNumeric).from_writer(Vec::new());
     writer.write_record(COLUMNS)?;
     rows.iter().try_for_each(|row| writer.write_record(Values::of(row).0.map(cell)))?;
     out.write_all(&writer.into_inner().map_err(io::Error::other)?)
@@ -72,11 +91,14 @@ pub fn write_csv(rows: &[Row], out: &mut dyn Write) -> io::Result<()> {
 
 fn cell(value: Value) -> String {
     // A spreadsheet's cell holds 32,767 characters.
-    let text = shortened(&line(&match value {
-        Value::Null => String::new(),
-        Value::String(text) => text,
-        Value::Array(items) => Vec::from_iter(items.iter().filter_map(Value::as_str)).join(" "),
-        other => other.to_string(),
-    }), 32_000);
+    let text = shortened(
+        &line(&match value {
+            Value::Null => String::new(),
+            Value::String(text) => text,
+            Value::Array(items) => Vec::from_iter(items.iter().filter_map(Value::as_str)).join(" "),
+            other => other.to_string(),
+        }),
+        32_000,
+    );
     if text.trim_start().starts_with(['=', '+', '-', '@']) { format!("'{text}") } else { text }
 }

@@ -11,16 +11,41 @@ use crate::ranking::Bug;
 const MOST_BARS: i64 = 60;
 
 fn escape(text: &str) -> String {
-    lines(text).replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
+    lines(text)
+        .replace('&', "&amp;")
+        .replace('<', "&lt;")
+        .replace('>', "&gt;")
+        .replace('"', "&quot;")
 }
 
-fn write_page(title: &str, summary: &str, no_match: &str, entries: &str, out: &mut dyn Write) -> io::Result<()> {
+fn write_page(
+    title: &str,
+    summary: &str,
+    no_match: &str,
+    entries: &str,
+    out: &mut dyn Write,
+) -> io::Result<()> {
     let (style, script) = (include_str!("page.css"), include_str!("search.js"));
-    write!(out, include_str!("page.html"), title = escape(title), summary = summary, no_match = no_match, entries = entries, style = style, script = script)
+    write!(
+        out,
+        include_str!("page.html"),
+        title = escape(title),
+        summary = summary,
+        no_match = no_match,
+        entries = entries,
+        style = style,
+        script = script
+    )
 }
 
 fn definitions(fields: Vec<(&str, String)>) -> String {
-    let field = |(label, text): (&str, String)| format!("<div class=\"{}\"><dt>{label}</dt><dd>{}</dd></div>", label.to_lowercase().replace(' ', "-"), escape(&text));
+    let field = |(label, text): (&str, String)| {
+        format!(
+            "<div class=\"{}\"><dt>{label}</dt><dd>{}</dd></div>",
+            label.to_lowercase().replace(' ', "-"),
+            escape(&text)
+        )
+    };
     format!("<dl>{}</dl>", String::from_iter(fields.into_iter().map(field)))
 }
 
@@ -28,11 +53,20 @@ pub fn write_known_issues(title: &str, notes: &Notes, out: &mut dyn Write) -> io
     let mut entries = String::new();
     for (digits, note) in notes.iter().filter(|(_, note)| !note.parts().is_empty()) {
         let title = escape(note.title.as_deref().unwrap_or(""));
-        let fields = definitions(note.parts().into_iter().filter(|(label, _)| *label != "Title").collect());
-        entries += &format!("<article id=\"{digits}\" data-number=\"{digits}\"><h2><code>{digits}</code> {title}</h2>{fields}</article>\n");
+        let fields =
+            definitions(note.parts().into_iter().filter(|(label, _)| *label != "Title").collect());
+        entries += &format!(
+            "<article id=\"{digits}\" data-number=\"{digits}\"><h2><code>{digits}</code> {title}</h2>{fields}</article>\n"
+        );
     }
     let summary = "Type the Mongoose Incident Identifier that the program showed you.";
-    write_page(title, summary, "This problem is not listed yet. Please report it, with its number.", &entries, out)
+    write_page(
+        title,
+        summary,
+        "This problem is not listed yet. Please report it, with its number.",
+        &entries,
+        out,
+    )
 }
 
 pub fn write_ranking(rows: &[Row], out: &mut dyn Write) -> io::Result<()> {
@@ -44,7 +78,12 @@ pub fn write_ranking(rows: &[Row], out: &mut dyn Write) -> io::Result<()> {
         let (digits, place) = (example.digits, escape(bug.place()));
         let message = escape(&format!("{}: {}", example.kind, shortened(&example.message, 300)));
         let chart = period.map(|period| chart(bug, period)).unwrap_or_default();
-        let traceback = example.traceback().map(|text| format!("<details><summary>Newest traceback</summary><pre>{}</pre></details>", escape(&text)));
+        let traceback = example.traceback().map(|text| {
+            format!(
+                "<details><summary>Newest traceback</summary><pre>{}</pre></details>",
+                escape(&text)
+            )
+        });
         entries += &format!(
             "<article data-number=\"{digits}\">{chart}<h2><code>{digits}</code> {place}</h2><p>{message}</p>{}{}</article>\n",
             definitions(row.facts()),
@@ -68,7 +107,9 @@ fn chart(bug: &Bug, (first, last): (Date, Date)) -> String {
     for (at, (day, count)) in bars.iter().enumerate().filter(|(_, (_, count))| *count > 0) {
         let height = (*count as f64 / tallest as f64 * 100.0).max(4.0);
         let (y, hint) = (100.0 - height, counted(*count, "incident"));
-        shapes += &format!("<rect x=\"{at}.1\" y=\"{y:.0}\" width=\"0.8\" height=\"{height:.0}\"><title>From {day}: {hint}</title></rect>");
+        shapes += &format!(
+            "<rect x=\"{at}.1\" y=\"{y:.0}\" width=\"0.8\" height=\"{height:.0}\"><title>From {day}: {hint}</title></rect>"
+        );
     }
     let peak = format!("peak {tallest} in {}", counted(days_in_bar.unsigned_abs(), "day"));
     format!(

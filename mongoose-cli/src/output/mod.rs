@@ -24,12 +24,17 @@ pub struct Row<'a> {
 
 impl<'a> Row<'a> {
     pub fn new(bug: &'a Bug, notes: &Notes) -> Self {
-        let (note, versions) = (notes.get(&bug.example.digits).cloned().unwrap_or_default(), bug.versions());
+        let (note, versions) =
+            (notes.get(&bug.example.digits).cloned().unwrap_or_default(), bug.versions());
         Self { bug, seen_again_in: note.seen_again_in(&versions), note, versions }
     }
 
     pub fn regression(&self) -> Option<String> {
-        Some(format!("seen in {}, though fixed in {}", self.seen_again_in?, self.note.fixed_in.as_ref()?))
+        Some(format!(
+            "seen in {}, though fixed in {}",
+            self.seen_again_in?,
+            self.note.fixed_in.as_ref()?
+        ))
     }
 
     pub fn facts(&self) -> Vec<(&'static str, String)> {
@@ -80,7 +85,9 @@ pub fn local_time(time: Timestamp) -> String {
 
 pub fn write_fields(fields: Vec<(&str, String)>, out: &mut dyn Write) -> io::Result<()> {
     let indent = format!("\n{:12}", "");
-    fields.iter().try_for_each(|(label, text)| writeln!(out, "{:12}{}", format!("{label}:"), lines(text).replace('\n', &indent)))
+    fields.iter().try_for_each(|(label, text)| {
+        writeln!(out, "{:12}{}", format!("{label}:"), lines(text).replace('\n', &indent))
+    })
 }
 
 pub fn complain(level: &str, text: &str) {

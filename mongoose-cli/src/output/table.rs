@@ -4,7 +4,8 @@ use std::io::{self, Write};
 
 use super::{Row, line, local_time, shortened, totals};
 
-const HEADINGS: [&str; 7] = ["NUMBER", "COUNT", "VARIANTS", "FIRST SEEN", "LAST SEEN", "VERSIONS", "WHERE"];
+const HEADINGS: [&str; 7] =
+    ["NUMBER", "COUNT", "VARIANTS", "FIRST SEEN", "LAST SEEN", "VERSIONS", "WHERE"];
 
 pub fn write(rows: &[Row], out: &mut dyn Write) -> io::Result<()> {
     if rows.is_empty() {
@@ -12,10 +13,14 @@ pub fn write(rows: &[Row], out: &mut dyn Write) -> io::Result<()> {
     }
     let cells: Vec<[String; 7]> = rows.iter().map(cells).collect();
     let headings = HEADINGS.map(str::to_owned);
-    let width = |column: usize| cells.iter().chain([&headings]).map(|row| row[column].chars().count()).max().unwrap_or(0);
+    let width = |column: usize| {
+        cells.iter().chain([&headings]).map(|row| row[column].chars().count()).max().unwrap_or(0)
+    };
     let (count_width, version_width) = (width(1), width(5));
     let layout = |[number, count, variants, first, last, versions, place]: &[String; 7]| {
-        format!("{number:6}  {count:>count_width$}  {variants:>8}  {first:16}  {last:16}  {versions:version_width$}  {place}")
+        format!(
+            "{number:6}  {count:>count_width$}  {variants:>8}  {first:16}  {last:16}  {versions:version_width$}  {place}"
+        )
     };
 
     writeln!(out, "{}", layout(&headings))?;

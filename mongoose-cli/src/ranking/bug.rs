@@ -41,7 +41,8 @@ impl Bug {
     pub fn learn(&mut self, record: Record) {
         self.first_seen = self.first_seen.min(record.time);
         self.last_seen = self.last_seen.max(record.time);
-        if let Some(version) = record.version().filter(|version| !self.versions.contains(*version)) {
+        if let Some(version) = record.version().filter(|version| !self.versions.contains(*version))
+        {
             self.versions.insert(version.to_owned());
         }
         self.share(&record.session);
@@ -55,7 +56,9 @@ impl Bug {
 
     fn share(&mut self, session: &[(String, String)]) {
         if !session.is_empty() {
-            self.shared.get_or_insert_with(|| session.to_vec()).retain(|pair| session.contains(pair));
+            self.shared
+                .get_or_insert_with(|| session.to_vec())
+                .retain(|pair| session.contains(pair));
         }
     }
 

@@ -41,9 +41,13 @@ impl Ranking {
         let mut variants: Vec<_> = self.variants.into_iter().collect();
         variants.sort_unstable_by_key(|(_, number)| *number);
         // A record without a fingerprint belongs to the bug with its number, if there is just one.
-        for ((key, _), _) in variants.iter_mut().filter(|(((_, fingerprint), _), _)| fingerprint.is_none()) {
+        for ((key, _), _) in
+            variants.iter_mut().filter(|(((_, fingerprint), _), _)| fingerprint.is_none())
+        {
             let with_fingerprint = self.bugs.range((key.0, Some(0))..=(key.0, Some(u64::MAX)));
-            let [only] = with_fingerprint.map(|(key, _)| *key).collect::<Vec<_>>()[..] else { continue };
+            let [only] = with_fingerprint.map(|(key, _)| *key).collect::<Vec<_>>()[..] else {
+                continue;
+            };
             if let Some((unsure, bug)) = self.bugs.remove(key).zip(self.bugs.get_mut(&only)) {
                 bug.absorb(unsure);
             }

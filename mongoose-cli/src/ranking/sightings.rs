@@ -55,7 +55,15 @@ impl Sighting {
     }
 
     fn to_words(self) -> [u64; WORDS] {
-        [self.moment, self.event, self.held_back, self.message, self.variant, self.unix_seconds.cast_unsigned(), self.count]
+        [
+            self.moment,
+            self.event,
+            self.held_back,
+            self.message,
+            self.variant,
+            self.unix_seconds.cast_unsigned(),
+            self.count,
+        ]
     }
 
     fn from_words([moment, event, held_back, message, variant, time, count]: [u64; WORDS]) -> Self {
@@ -93,10 +101,13 @@ impl Sightings {
     }
 
     fn spill(&mut self, at: usize) -> io::Result<()> {
-        let (bin, file) = (&mut self.bins[at], match &mut self.file {
-            Some(file) => file,
-            none => none.insert(tempfile::tempfile()?),
-        });
+        let (bin, file) = (
+            &mut self.bins[at],
+            match &mut self.file {
+                Some(file) => file,
+                none => none.insert(tempfile::tempfile()?),
+            },
+        );
         let offset = file.stream_position()?;
         file.write_all(&bin.rest)?;
         bin.blocks.push(offset);
@@ -109,18 +120,26 @@ impl Sightings {
         for Bin { blocks, rest } in self.bins {
             let mut sightings: Vec<Sighting> = decode(&rest).collect();
             for offset in blocks {
-                let (file, mut block) = (self.file.as_mut().ok_or(io::ErrorKind::NotFound)?, [0; BLOCK]);
+                let (file, mut block) =
+                    (self.file.as_mut().ok_or(io::ErrorKind::NotFound)?, [0; BLOCK]);
                 file.seek(SeekFrom::Start(offset))?;
                 file.read_exact(&mut block)?;
                 sightings.extend(decode(&block));
             }
             sightings.sort_unstable();
-            sightings.dedup_by(|later, first| first.event != 0 && (later.moment, later.event) == (first.moment, first.event));
-            sightings.sort_unstable_by_key(|sighting| (sighting.moment, sighting.message, sighting.event));
-            for alike in sightings.chunk_by_mut(|a, b| (a.moment, a.message) == (b.moment, b.message)) {
+            sightings.dedup_by(|later, first| {
+                first.event != 0 && (later.moment, later.event) == (first.moment, first.event)
+            });
+            sightings.sort_unstable_by_key(|sighting| {
+                (sighting.moment, sighting.message, sighting.event)
+            });
+            for alike in
+                sightings.chunk_by_mut(|a, b| (a.moment, a.message) == (b.moment, b.message))
+            {
                 // Each record with an id accounts for one short line that reads the same. Two such
                 // lines may be two threads or two customers, so neither accounts for the other.
-                let (short, with_id) = alike.split_at_mut(alike.partition_point(|sighting| sighting.event == 0));
+                let (short, with_id) =
+                    alike.split_at_mut(alike.partition_point(|sighting| sighting.event == 0));
                 with_id.iter_mut().take(short.len()).for_each(|logged| logged.held_back = 0);
                 short.iter().skip(with_id.len()).chain(&*with_id).for_each(&mut visit);
             }

@@ -60,6 +60,7 @@ impl Encoder {
 
     fn entries(&mut self, entries: &[Entry]) -> Vec<u8> {
         let mut out = Vec::new();
+        put_number(&mut out, self.names.len());
         let mut previous_line = 0;
         for (at, entry) in entries.iter().enumerate() {
             let (tag, span) = match &entry.item {
@@ -88,12 +89,14 @@ impl Encoder {
         out
     }
 
+    /// A name's first use is 0, which is short: the reader counts those.
     fn name_number(&mut self, name: &str) -> usize {
-        let next = self.names.len();
-        *self.names.entry(name.to_owned()).or_insert_with(|| {
-            put_bytes(&mut self.name_table, name.as_bytes());
-            next
-        })
+        if let Some(number) = self.names.get(name) {
+            return *number;
+        }
+        put_bytes(&mut self.name_table, name.as_bytes());
+        self.names.insert(name.to_owned(), self.names.len() + 1);
+        0
     }
 }
 

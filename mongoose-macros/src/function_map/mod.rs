@@ -43,7 +43,7 @@ fn build(invocation: Option<&Invocation>, name: &str, version: &str) -> Embedded
     let mut aliases = BTreeSet::new();
     if let Some(invocation) = invocation {
         let crates = packages::own_crates(invocation);
-        let labels = Labels::new(&invocation.base, crates.iter().map(|krate| &*krate.package_dir));
+        let labels = Labels::new(&invocation.base, &crates);
         let mut visited = HashSet::new();
         for krate in &crates {
             encoder.begin_crate(&krate.name, &labels.of(&krate.package_dir));

@@ -13,6 +13,8 @@ pub struct Crate {
     pub name: String,
     pub root: PathBuf,
     pub package_dir: PathBuf,
+    /// From a registry, or vendored.
+    pub is_fetched: bool,
 }
 
 /// Libraries come first, so that a file which a binary shares with one has the library's name in
@@ -20,6 +22,7 @@ pub struct Crate {
 pub fn own_crates(invocation: &Invocation) -> Vec<Crate> {
     let mut crates = Vec::new();
     let mut visited = HashSet::new();
+    let mut fetched = Vec::new();
     let mut workspaces = Workspaces::default();
     let mut waiting = vec![invocation.package_dir.clone()];
     while let Some(dir) = waiting.pop() {
@@ -47,18 +50,21 @@ pub fn own_crates(invocation: &Invocation) -> Vec<Crate> {
                 None => drop(elsewhere.insert(name, dependency)),
             }
         }
-        waiting.extend(published::own_packages(&dir, &manifest, &elsewhere, &invocation.base));
+        let published = published::own_packages(&dir, &manifest, &elsewhere, &invocation.base);
+        fetched.extend_from_slice(&published);
+        waiting.extend(published);
 
         let root = normalize(&dir.join(manifest.get(&["lib", "path"]).unwrap_or("src/lib.rs")));
         if root.is_file() {
             let name = manifest.get(&["lib", "name"]).unwrap_or(package).replace('-', "_");
-            crates.push(Crate { name, root, package_dir: dir });
+            crates.push(Crate { name, root, is_fetched: fetched.contains(&dir), package_dir: dir });
         }
     }
     crates.push(Crate {
         name: invocation.crate_name.clone(),
         root: invocation.root.clone(),
         package_dir: invocation.package_dir.clone(),
+        is_fetched: false,
     });
     crates
 }

@@ -2,6 +2,8 @@
 
 use std::path::{Component, Path, PathBuf};
 
+use super::packages::Crate;
+
 /// Folds `.` and `..` without asking the file system, as Cargo does.
 pub fn normalize(path: &Path) -> PathBuf {
     let mut folded = PathBuf::new();
@@ -43,20 +45,26 @@ impl Label {
 
 pub struct Labels<'a> {
     base: &'a Path,
-    package_dirs: Vec<&'a Path>,
+    crates: &'a [Crate],
 }
 
 impl<'a> Labels<'a> {
-    pub fn new(base: &'a Path, package_dirs: impl Iterator<Item = &'a Path>) -> Self {
-        Self { base, package_dirs: package_dirs.collect() }
+    pub fn new(base: &'a Path, crates: &'a [Crate]) -> Self {
+        Self { base, crates }
+    }
+
+    fn package_dirs(&self) -> impl Iterator<Item = &Path> {
+        self.crates.iter().map(|krate| &*krate.package_dir)
     }
 
     pub fn of(&self, path: &Path) -> Label {
-        if let Ok(inside) = path.strip_prefix(self.base) {
+        // Cargo spells a fetched package's paths in full, even if it keeps it in the workspace.
+        let holds = |krate: &Crate| krate.is_fetched && path.starts_with(&krate.package_dir);
+        if let Some(inside) = path.strip_prefix(self.base).ok().filter(|_| !self.crates.iter().any(holds)) {
             return Label { text: tail(inside, usize::MAX), outside: false };
         }
         let depth = |path: &Path| path.components().count();
-        let holders = self.package_dirs.iter().filter(|dir| path.starts_with(dir));
+        let holders = self.package_dirs().filter(|dir| path.starts_with(dir));
         let kept = match holders.max_by_key(|dir| depth(dir)) {
             Some(dir) => depth(path) - depth(dir) + self.components_to_tell_apart(dir),
             None => {
@@ -69,16 +77,10 @@ impl<'a> Labels<'a> {
     }
 
     fn components_to_tell_apart(&self, dir: &Path) -> usize {
-        let shared_end = |other: &&Path| {
+        let shared_end = |other: &Path| {
             dir.components().rev().zip(other.components().rev()).take_while(|(a, b)| a == b).count()
         };
-        1 + self
-            .package_dirs
-            .iter()
-            .filter(|other| **other != dir)
-            .map(shared_end)
-            .max()
-            .unwrap_or(0)
+        1 + self.package_dirs().filter(|other| *other != dir).map(shared_end).max().unwrap_or(0)
     }
 }
 

@@ -1,7 +1,6 @@
 //! The latest panics, kept because the hook cannot know what will become of them.
 
 use std::any::Any;
-use std::collections::VecDeque;
 use std::sync::{Arc, Mutex};
 
 use super::panic::{Panic, ThreadToken};
@@ -13,7 +12,7 @@ const KEPT: usize = 64;
 const KEPT_FOR_MAIN: usize = 8;
 
 /// Oldest first.
-static RECENT: Mutex<VecDeque<Arc<Panic>>> = Mutex::new(VecDeque::new());
+static RECENT: Mutex<Vec<Arc<Panic>>> = Mutex::new(Vec::new());
 
 pub fn remember(panic: Arc<Panic>, main: ThreadToken) {
     let mut recent = lock(&RECENT);
@@ -23,7 +22,7 @@ pub fn remember(panic: Arc<Panic>, main: ThreadToken) {
         let oldest = recent.iter().position(|panic| !spare_main || panic.thread != main);
         recent.remove(oldest.unwrap_or(0));
     }
-    recent.push_back(panic);
+    recent.push(panic);
 }
 
 /// For when the hook has been removed: what it saw earlier says nothing about later panics.
@@ -31,7 +30,8 @@ pub fn forget() {
     lock(&RECENT).clear();
 }
 
-fn newest(wanted: impl Fn(&Panic) -> bool) -> Option<Arc<Panic>> {
+/// Not generic, so that there is one copy of it in the user's program.
+fn newest(wanted: &dyn Fn(&Panic) -> bool) -> Option<Arc<Panic>> {
     lock(&RECENT).iter().rfind(|panic| wanted(panic)).cloned()
 }
 
@@ -39,14 +39,14 @@ fn newest(wanted: impl Fn(&Panic) -> bool) -> Option<Arc<Panic>> {
 pub fn origin_of(payload: &dyn Any) -> Option<Arc<Panic>> {
     let (address, message) = (std::ptr::from_ref(payload).addr(), payload::message_of(payload));
     let fits = |panic: &Panic| panic.payload.fits(payload) && panic.failure.message == message;
-    newest(|panic| panic.payload.was_boxed_at(address) && fits(panic)).or_else(|| newest(fits))
+    newest(&|panic| panic.payload.was_boxed_at(address) && fits(panic)).or_else(|| newest(&fits))
 }
 
 /// The panic that is unwinding this thread, as far as can be told without its payload.
 pub fn unwinding_here() -> Option<Arc<Panic>> {
     let here = ThreadToken::current();
-    let own = newest(|panic| panic.thread == here && !panic.expected);
-    own.filter(is_fresh).or_else(|| newest(|panic| !panic.expected))
+    let own = newest(&|panic| panic.thread == here && !panic.expected);
+    own.filter(is_fresh).or_else(|| newest(&|panic| !panic.expected))
 }
 
 fn is_fresh(panic: &Arc<Panic>) -> bool {
@@ -63,8 +63,8 @@ pub fn back_on_this_thread(count: usize) -> Option<Arc<Panic>> {
 /// The first panic behind a message that only reports another thread's or task's.
 pub fn cause_of(message: &str) -> Option<Arc<Panic>> {
     let cause = if message.ends_with(": Any { .. }") {
-        let boxed_at = |address| newest(|panic| panic.payload.was_boxed_at(address));
-        match payload::nearby_stack_words().into_iter().find_map(boxed_at) {
+        let boxed_at = |address| newest(&|panic| panic.payload.was_boxed_at(address));
+        match payload::boxes_being_formatted().into_iter().find_map(boxed_at) {
             // A thread that unwraps its own caught panic has made a new one.
             Some(panic) => (panic.thread != ThreadToken::current()).then_some(panic),
             None => latest_elsewhere(),
@@ -82,7 +82,7 @@ pub fn task_panic_in(message: &str) -> Option<Arc<Panic>> {
     if !message.contains("JoinError::Panic(") && !message.contains(" panicked with message \"") {
         return None;
     }
-    newest(|panic| match panic.payload.is_text() {
+    newest(&|panic| match panic.payload.is_text() {
         true => message.contains(&format!("{:?}", panic.failure.message)),
         false => message.contains("), ...)"),
     })
@@ -91,9 +91,9 @@ pub fn task_panic_in(message: &str) -> Option<Arc<Panic>> {
 fn latest_elsewhere() -> Option<Arc<Panic>> {
     let here = ThreadToken::current();
     let elsewhere = |panic: &Panic| panic.thread != here && !panic.expected;
-    newest(|panic| elsewhere(panic) && !is_echo(panic))
+    newest(&|panic| elsewhere(panic) && !is_echo(panic))
         .filter(is_fresh)
-        .or_else(|| newest(elsewhere))
+        .or_else(|| newest(&elsewhere))
 }
 
 /// A thread that dies takes its channels and locks with it, and other threads then panic on those.

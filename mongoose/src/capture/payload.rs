@@ -57,16 +57,30 @@ pub fn message_of(payload: &dyn Any) -> String {
     text::cut(&text_of(payload).unwrap_or("Box<dyn Any>"), MESSAGE_LIMIT)
 }
 
-/// The words of this thread's nearest frames, innermost first. While `join().unwrap()` panics,
-/// one of them is the box that it is unwrapping.
+/// Addresses of which one is the box that this thread is unwrapping, the likeliest first.
+///
+/// The stack also holds stale copies of other boxes. But the one in a panic's message is at the end
+/// of a chain: `unwrap` refers to a reference to it, and `panic!("{error:?}")` refers to it.
 #[inline(never)]
-pub fn nearby_stack_words() -> Vec<usize> {
+pub fn boxes_being_formatted() -> Vec<usize> {
     const REACH: usize = 16 * 1024;
+    const WORD: usize = size_of::<usize>();
     let marker = 0_usize;
     let start = black_box(&raw const marker) as usize;
-    let end = stack::last_frame_within(start..start.saturating_add(REACH)).unwrap_or(start);
-    // SAFETY: the range lies between two live frames of this thread, so all of it is mapped.
-    (start..end).step_by(size_of::<usize>()).map(|address| unsafe { load(address) }).collect()
+    let frames =
+        start..stack::last_frame_within(start..start.saturating_add(REACH)).unwrap_or(start);
+    let follow = |address: usize| {
+        // SAFETY: the range lies between two live frames of this thread, so all of it is mapped.
+        (frames.contains(&address) && address.is_multiple_of(WORD))
+            .then(|| unsafe { load(address) })
+    };
+    let mut found = Vec::new();
+    for links in [3, 2] {
+        for slot in frames.clone().step_by(WORD) {
+            found.extend((0..links).try_fold(slot, |address, _| follow(address)));
+        }
+    }
+    found
 }
 
 /// Reads a word that may be uninitialised, which Rust code may not do.

@@ -1,6 +1,5 @@
 //! The values given to `set_session_info`.
 
-use std::collections::BTreeMap;
 use std::fmt::Display;
 use std::sync::{Arc, Mutex};
 
@@ -14,19 +13,22 @@ const MOST_KEYS: usize = 250;
 const CUT_MARK: (&str, &str) = ("session_cut", "further keys were dropped");
 
 /// Copied only when it is written while a failure still holds it, so a snapshot costs nothing.
-pub type Session = Option<Arc<BTreeMap<String, Arc<str>>>>;
+pub type Session = Option<Arc<Vec<(String, String)>>>;
 
 static CURRENT: Mutex<Session> = Mutex::new(None);
 
 pub fn set(key: &str, value: &dyn Display) {
     // The user's `Display` runs outside the lock: it may panic, and the hook needs the lock.
-    let (key, value) = (text::cut(&key, KEY_LIMIT), text::cut(value, VALUE_LIMIT).into());
+    let mut pair = (text::cut(&key, KEY_LIMIT), text::cut(value, VALUE_LIMIT));
     let mut current = lock(&CURRENT);
-    let values = Arc::make_mut(current.get_or_insert_default());
-    if values.len() < MOST_KEYS || values.contains_key(&key) {
-        values.insert(key, value);
-    } else {
-        values.insert(CUT_MARK.0.to_owned(), CUT_MARK.1.into());
+    let pairs = Arc::make_mut(current.get_or_insert_default());
+    let position = |wanted: &str| pairs.iter().position(|(key, _)| key == wanted);
+    if pairs.len() >= MOST_KEYS && position(&pair.0).is_none() {
+        pair = (CUT_MARK.0.to_owned(), CUT_MARK.1.to_owned());
+    }
+    match position(&pair.0) {
+        Some(at) => pairs[at] = pair,
+        None => pairs.push(pair),
     }
 }
 

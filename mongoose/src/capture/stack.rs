@@ -1,7 +1,6 @@
 //! Walks the stack. Addresses only: names are resolved later, and only if they are needed.
 
 use std::cell::Cell;
-use std::collections::VecDeque;
 use std::ops::Range;
 
 pub const FRAME_LIMIT: usize = 1000;
@@ -30,7 +29,8 @@ pub struct Stack {
     inner: Vec<usize>,
     /// How many frames between the two ends were dropped.
     gap: u64,
-    outer: VecDeque<usize>,
+    /// A ring, once it is full: each frame that is dropped moves its start on by one.
+    outer: Vec<usize>,
 }
 
 /// A frame that is kept, with the number cut just before it.
@@ -50,17 +50,18 @@ impl Stack {
     /// Adds the next frame outwards.
     pub fn push(&mut self, address: usize) {
         if self.inner.len() < END {
-            return self.inner.push(address);
-        }
-        if self.outer.len() == END {
-            self.outer.pop_front();
+            self.inner.push(address);
+        } else if self.outer.len() < END {
+            self.outer.push(address);
+        } else {
+            self.outer[self.gap as usize % END] = address;
             self.gap += 1;
         }
-        self.outer.push_back(address);
     }
 
-    pub fn innermost_first(&self) -> impl DoubleEndedIterator<Item = usize> {
-        self.inner.iter().chain(&self.outer).copied()
+    pub fn innermost_first(&self) -> Vec<usize> {
+        let (later, earlier) = self.outer.split_at(self.gap as usize % END);
+        [&self.inner, earlier, later].concat()
     }
 
     /// The addresses of the recursion that filled the stack. Those near the top are no evidence:
@@ -79,7 +80,8 @@ impl Stack {
 
     /// Outermost first, with each long recursion folded to its first three rounds.
     pub fn folded(&self) -> Vec<Kept> {
-        let all: Vec<usize> = self.innermost_first().rev().collect();
+        let mut all = self.innermost_first();
+        all.reverse();
         let (mut kept, mut omitted_before, mut at) = (Vec::new(), 0, 0);
         while at < all.len() {
             let repeats_here = |period: &usize| {

@@ -1,6 +1,8 @@
 //! Work that may panic or hang, kept on a thread where it can do neither to the caller.
 
+use std::any::Any;
 use std::cell::{Cell, RefCell};
+use std::marker::PhantomData;
 use std::panic::{self, AssertUnwindSafe};
 use std::sync::{Arc, Condvar, Mutex, PoisonError};
 use std::time::Instant;
@@ -9,15 +11,23 @@ use std::{fmt, mem, thread};
 use crate::capture::payload;
 use crate::os::{self, lock};
 
-type Abandon = Box<dyn FnOnce(Panicked)>;
-
 thread_local! {
     static IS_CONTAINED: Cell<bool> = const { Cell::new(false) };
-    /// Tells whoever waits for this thread's task that it will never finish.
-    static ABANDON: RefCell<Option<Abandon>> = const { RefCell::new(None) };
+    /// Where someone waits for the task that this thread was started for.
+    static OWN_SLOT: RefCell<Option<Arc<Slot>>> = const { RefCell::new(None) };
 }
 
 pub struct Panicked(String);
+
+impl Panicked {
+    #[cold]
+    fn with(payload: Value) -> Self {
+        let message = payload::message_of(&*payload);
+        // Its destructor could panic too.
+        mem::forget(payload);
+        Self(message)
+    }
+}
 
 impl fmt::Display for Panicked {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -25,34 +35,53 @@ impl fmt::Display for Panicked {
     }
 }
 
-type Slot<T> = Mutex<Option<Result<T, Panicked>>>;
+/// The result's type is hidden, so that there is one copy of this code in the user's program.
+type Value = Box<dyn Any + Send>;
 
-pub struct Task<T>(Arc<(Slot<T>, Condvar)>);
+#[derive(Default)]
+struct Slot {
+    result: Mutex<Option<Result<Value, Panicked>>>,
+    filled: Condvar,
+}
+
+impl Slot {
+    fn spawn(work: Box<dyn FnOnce() -> Value + Send>) -> Arc<Self> {
+        let slot = Arc::<Self>::default();
+        let for_thread = slot.clone();
+        detach(Box::new(move |on_own_thread| {
+            if on_own_thread {
+                OWN_SLOT.set(Some(for_thread.clone()));
+            }
+            for_thread.fill(contain(work));
+        }));
+        slot
+    }
+
+    fn fill(&self, result: Result<Value, Panicked>) {
+        *lock(&self.result) = Some(result);
+        self.filled.notify_all();
+    }
+
+    fn wait(&self, limit: Instant) -> Option<Result<Value, Panicked>> {
+        let patience = limit.saturating_duration_since(Instant::now());
+        let waited = self.filled.wait_timeout_while(lock(&self.result), patience, |result| result.is_none());
+        waited.unwrap_or_else(PoisonError::into_inner).0.take()
+    }
+}
+
+pub struct Task<T>(Arc<Slot>, PhantomData<T>);
 
 impl<T: Send + 'static> Task<T> {
     pub fn spawn(work: impl FnOnce() -> T + Send + 'static) -> Self {
-        let task = Self(Arc::default());
-        let (finished, abandoned) = (Self(task.0.clone()), Self(task.0.clone()));
-        detach(Box::new(move |on_own_thread| {
-            if on_own_thread {
-                ABANDON.set(Some(Box::new(move |panicked| abandoned.finish(Err(panicked)))));
-            }
-            finished.finish(contain(work));
-        }));
-        task
-    }
-
-    fn finish(&self, result: Result<T, Panicked>) {
-        *lock(&self.0.0) = Some(result);
-        self.0.1.notify_all();
+        Self(Slot::spawn(Box::new(move || Box::new(work()))), PhantomData)
     }
 
     /// `None` if the work is still going on at `limit`.
     pub fn wait(&self, limit: Instant) -> Option<Result<T, Panicked>> {
-        let (result, finished) = &*self.0;
-        let patience = limit.saturating_duration_since(Instant::now());
-        let waited = finished.wait_timeout_while(lock(result), patience, |result| result.is_none());
-        waited.unwrap_or_else(PoisonError::into_inner).0.take()
+        match self.0.wait(limit)? {
+            Ok(value) => value.downcast().ok().map(|value| Ok(*value)),
+            Err(panicked) => Some(Err(panicked)),
+        }
     }
 }
 
@@ -80,12 +109,7 @@ pub fn contain<T>(work: impl FnOnce() -> T) -> Result<T, Panicked> {
     let outer = IS_CONTAINED.replace(true);
     let result = panic::catch_unwind(AssertUnwindSafe(work));
     IS_CONTAINED.set(outer);
-    result.map_err(|payload| {
-        let message = payload::message_of(&*payload);
-        // Its destructor could panic too.
-        mem::forget(payload);
-        Panicked(message)
-    })
+    result.map_err(Panicked::with)
 }
 
 /// Whether a panic on this thread is that of a reporter.
@@ -96,8 +120,8 @@ pub fn is_contained() -> bool {
 /// For the hook, when a task's panic would abort the process: fails the task, and stops its thread
 /// for good. Returns if this thread is not a task's own.
 pub fn abandon(message: String) {
-    if let Ok(Some(abandon)) = ABANDON.try_with(RefCell::take) {
-        abandon(Panicked(message));
+    if let Ok(Some(slot)) = OWN_SLOT.try_with(RefCell::take) {
+        slot.fill(Err(Panicked(message)));
         loop {
             thread::park();
         }

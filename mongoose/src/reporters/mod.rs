@@ -172,7 +172,12 @@ pub struct ReportError(String);
 
 impl<'a, E: Into<Box<dyn Error + 'a>>> From<E> for ReportError {
     fn from(error: E) -> Self {
-        let error = error.into();
+        Self::with_causes(&*error.into())
+    }
+}
+
+impl ReportError {
+    fn with_causes(error: &dyn Error) -> Self {
         let mut text = error.to_string();
         let causes = std::iter::successors(error.source(), |&cause| cause.source());
         for cause in causes.take(8).map(ToString::to_string) {

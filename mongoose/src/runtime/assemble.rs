@@ -199,15 +199,14 @@ impl Runtime {
         let is_ours = |address: &usize| {
             resolver.locate(*address).is_some_and(|(module, _)| module.is_worth_resolving())
         };
-        let ours = failure.stack.innermost_first().filter(is_ours);
-        let mut addresses: Vec<usize> = match cycle.iter().copied().filter(is_ours).min() {
-            Some(least) => vec![least],
-            None => ours.take(if signal == "SIGABRT" { OFFSETS_FOR_ABORT } else { 1 }).collect(),
-        };
-        if addresses.is_empty() {
-            addresses.extend(
-                failure.stack.innermost_first().find(|address| resolver.locate(*address).is_some()),
-            );
+        let stack = failure.stack.innermost_first();
+        let mut addresses = stack.clone();
+        addresses.retain(is_ours);
+        addresses.truncate(if signal == "SIGABRT" { OFFSETS_FOR_ABORT } else { 1 });
+        if let Some(least) = cycle.iter().copied().filter(is_ours).min() {
+            addresses = vec![least];
+        } else if addresses.is_empty() {
+            addresses.extend(stack.iter().find(|address| resolver.locate(**address).is_some()));
         }
         let frames: Vec<Frame> =
             addresses.iter().map(|&address| self.unresolved(address, resolver)).collect();

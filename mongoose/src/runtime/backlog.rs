@@ -97,9 +97,7 @@ pub fn add(runtime: &Arc<Runtime>, panic: &Arc<Panic>) {
             overdue.extend(backlog.lines.drain(..MOST_LINES - 4));
         }
     }
-    if runtime.program.survived == Survived::All
-        || (runtime.program.survived == Survived::Threads && !on_main)
-    {
+    if may_survive(panic, runtime) {
         // One failure is one incident, however many threads pass it on.
         if let Some(cause) = &panic.cause {
             backlog.withdraw_survivor(cause, runtime);
@@ -127,14 +125,28 @@ impl Backlog {
             .last()
     }
 
-    fn withdraw_survivor(&mut self, panic: &Arc<Panic>, runtime: &Runtime) {
-        let itself = self.survivors.iter().position(|waiting| Arc::ptr_eq(&waiting.panic, panic));
-        let counts_it =
-            |waiting: &Waiting| waiting.count > 1 && is_same_bug(&waiting.panic, panic, runtime);
+    /// Takes out the failure that began with `root`, whichever thread it has reached.
+    fn withdraw_survivor(&mut self, root: &Arc<Panic>, runtime: &Runtime) {
+        let itself =
+            self.survivors.iter().position(|waiting| Arc::ptr_eq(waiting.panic.root(), root));
+        let counts_it = |waiting: &Waiting| {
+            waiting.count > 1
+                && may_survive(root, runtime)
+                && is_same_bug(&waiting.panic, root, runtime)
+        };
         if let Some(at) = itself.or_else(|| self.survivors.iter().position(counts_it)) {
             self.survivors[at].count -= 1;
             self.survivors.retain(|waiting| waiting.count > 0);
         }
+    }
+}
+
+/// Whether the panic is an incident even if the process outlives it.
+fn may_survive(panic: &Panic, runtime: &Runtime) -> bool {
+    match runtime.program.survived {
+        Survived::All => true,
+        Survived::Threads => panic.thread != runtime.main,
+        Survived::None => false,
     }
 }
 
@@ -148,9 +160,7 @@ fn is_same_bug(a: &Arc<Panic>, b: &Arc<Panic>, runtime: &Runtime) -> bool {
 pub fn withdraw(panic: &Arc<Panic>, runtime: &Runtime) {
     let mut backlog = backlog();
     backlog.lines.retain(|waiting| !Arc::ptr_eq(&waiting.panic, panic));
-    for panic in panic.cause.iter().chain([panic]) {
-        backlog.withdraw_survivor(panic, runtime);
-    }
+    backlog.withdraw_survivor(panic.root(), runtime);
 }
 
 /// Prints every line that is waiting, and returns every survived incident that is.

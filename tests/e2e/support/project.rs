@@ -25,7 +25,7 @@ impl Build {
     }
 }
 
-/// While it exists, no other test writes or builds a project.
+/// While it exists, no other project can be written or built, even by the same test.
 pub struct Project {
     pub dir: PathBuf,
     name: String,
@@ -123,7 +123,11 @@ impl Project {
 
     /// Returns the folder that holds this build's programs.
     pub fn build(&self, build: Build) -> PathBuf {
-        let mut cargo = self.cargo("build --message-format=json-render-diagnostics");
+        self.build_with(build, "build")
+    }
+
+    fn build_with(&self, build: Build, command: &str) -> PathBuf {
+        let mut cargo = self.cargo(&format!("{command} --message-format=json-render-diagnostics"));
         if !build.release.is_empty() {
             cargo.arg("--release").args(
                 build.release.iter().map(|setting| format!("--config=profile.release.{setting}")),
@@ -174,6 +178,12 @@ pub fn succeed(command: &mut Command) -> String {
 pub fn deaths(program: &str) -> [PathBuf; 2] {
     let project = Project::of_fixture("deaths", "deaths", |_, text| text);
     [Build::DEBUG, Build::RELEASE].map(|build| project.build(build).join(program))
+}
+
+/// Builds a part of the workspace itself, and returns the folder that holds its programs.
+pub fn workspace(name: &str, selection: &str) -> PathBuf {
+    let project = Project::new(name).within(ROOT);
+    project.build_with(Build::DEBUG, &format!("build --locked {selection}"))
 }
 
 /// The program of `tests/fixtures/senders`.

@@ -106,6 +106,13 @@ extern "C" fn handle(signal: c_int, info: *mut libc::siginfo_t, context: *mut c_
         && (signal == libc::SIGBUS || (signal == libc::SIGSEGV && code == SEGV_ACCERR));
     let reported = !may_be_mended && report(installed, &fault);
     if has_earlier {
+        // Rust's own handler aborts, and a signal stack has no room for a second handler.
+        let [.., earlier_abort] = &installed.earlier;
+        if !may_be_mended
+            && current_action(libc::SIGABRT).sa_sigaction == handle as *const () as usize
+        {
+            set_action(libc::SIGABRT, earlier_abort.sa_sigaction, earlier_abort.sa_flags as _);
+        }
         // SAFETY: the arguments are passed on as they came.
         unsafe { call(earlier, signal, info, context) };
         // A handler gives up, as Rust's own does, by restoring the default action.

@@ -1,0 +1,80 @@
+//! `mongoose explain`.
+
+use super::{Answer, ask, command, frozen, place_with};
+use crate::support::{Build, Place, Project, assert_has, assert_lacks, number_of};
+
+#[test]
+fn a_map_of_format_1_names_the_function_the_file_and_the_lines() {
+    let place = place_with(&[("shop", &frozen("function-map.bin"))]);
+    let explain = |number: &str| ask(&place, &format!("explain {number} --binary shop"));
+    assert_eq!(
+        explain("40375").stdout,
+        "40375 in shop 5.0.1 is:\n\n  shop::cart::checkout\n    src/cart/mod.rs, lines 21-25\n"
+    );
+    for function in [
+        "shop::cart::price::<Price as From<u32>>::from",
+        "units::grams",
+        "SIGSEGV in shop::outer::inner",
+    ] {
+        assert_has(
+            &explain(&number_of(&function.replace(" in ", " "))).stdout,
+            &format!("\n  {function}\n"),
+        );
+    }
+    assert_has(&explain("501-40375-23").stdout, "at line 23\n");
+    assert_has(&explain("501-40375-77").stdout, "none of its lines ends in 77");
+
+    let other_version = explain("620-40375-23").stdout;
+    assert_has(
+        &other_version,
+        "The version differs: the number is from 620, and this is shop 5.0.1.",
+    );
+    assert_lacks(&other_version, "at line");
+
+    let stranger = explain("00001");
+    assert_eq!(stranger.status, 1);
+    assert_has(&stranger.stdout, "00001 is not from shop 5.0.1's own code");
+}
+
+#[test]
+fn functions_that_share_a_number_are_all_listed_from_a_stripped_program() {
+    let mut names = std::collections::HashMap::new();
+    let collide = |name: String| {
+        Some((names.insert(number_of(&format!("twins::{name}")), name.clone())?, name))
+    };
+    let (first, second) = (0..).map(|number| format!("f{number}")).find_map(collide).unwrap();
+    let source = format!(
+        "fn {first}() {{}}\nfn {second}() {{}}\n#[mongoose::main] fn main() {{ {first}(); {second}() }}"
+    );
+    let program = Project::with_dependencies("twins", "mongoose.path = '@MONGOOSE@'", &source)
+        .build(Build::STRIPPED)
+        .join("twins");
+
+    let number = number_of(&format!("twins::{first}"));
+    let stdout = Answer::of(
+        command(&Place::new(), &format!("explain 501-{number}-02 --binary")).arg(program),
+    )
+    .stdout;
+    assert_has(
+        &stdout,
+        &format!(
+            "has 2 candidates:\n\n  twins::{second}\n    src/main.rs, line 2\n    at line 2\n\n  twins::{first}\n"
+        ),
+    );
+}
+
+#[test]
+fn a_file_without_a_map_that_can_be_read_is_refused_with_the_cause() {
+    let (mut later, mut damaged) = (frozen("function-map.bin"), frozen("function-map.bin"));
+    later[13] = 2;
+    damaged[100] ^= 1;
+    for (bytes, cause) in [
+        (later, "from a later release"),
+        (damaged, "has no function map"),
+        (vec![], "has no function map"),
+    ] {
+        let answer = ask(&place_with(&[("shop", &bytes)]), "explain 40375 --binary shop");
+        assert_eq!(answer.status, 2);
+        assert_has(&answer.stderr, cause);
+    }
+}

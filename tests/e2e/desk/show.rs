@@ -1,0 +1,71 @@
+//! `mongoose show`.
+
+use std::process::Command;
+
+use super::{Answer, ask, command, frozen, place_with};
+use crate::support::project::succeed;
+use crate::support::{Build, Place, Project, assert_has, assert_lacks, number_of};
+
+#[test]
+fn it_gives_the_variants_the_newest_traceback_and_what_they_share() {
+    for form in ["long.log", "json.log"] {
+        let place = place_with(&[("log", &frozen(form))]);
+        let stdout = ask(&place, &format!("show {} log", number_of("deaths::bug"))).stdout;
+        assert_eq!(stdout.matches("       1  src/lib.rs:33, call path ").count(), 2, "{stdout}");
+        assert_has(
+            &stdout,
+            "in deaths::bug\n    std::hint::black_box(None::<()>).expect(\"the cart is empty\");\npanic: the cart is empty\n\nPassed ",
+        );
+        assert_has(&stdout, "in deaths::threads::joined\n");
+        assert_has(&stdout, "Session values that they share:\n  app_name: deaths\n");
+        assert_lacks(&stdout, "Leeds");
+        assert_eq!(ask(&place, "show 00001 log").status, 1);
+    }
+}
+
+#[test]
+fn a_debug_file_names_the_frames_of_its_own_stripped_build_and_of_no_other() {
+    let source = r#"mongoose::reporters! { mongoose::FileLogReporter::long("long"), mongoose::FileLogReporter::json("json") }
+        #[inline(never)] fn fail(items: usize) { assert!(items > 9) }
+        #[inline(always)] fn inlined() { fail(std::env::args().len()); println!() }
+        #[inline(never)] fn outer() { inlined(); println!() }
+        #[mongoose::main] fn main() { outer(); println!() }"#;
+    let project = Project::with_dependencies("symbols", "mongoose.path = '@MONGOOSE@'", source);
+    let [program, other] = [Build::release("full", &["debug=true"]), Build::RELEASE]
+        .map(|build| project.build(build).join("symbols"));
+    drop(project);
+    let place = Place::new();
+    for (option, output) in [("--strip-all", "shipped"), ("--only-keep-debug", "debug")] {
+        succeed(Command::new("objcopy").arg(option).arg(&program).arg(place.path(output)));
+    }
+    place.command(place.path("shipped"), "").output().unwrap();
+    assert_lacks(&place.read("long"), "inlined");
+
+    let show = |log: &str, file| {
+        Answer::of(
+            command(&place, &format!("show {} {log} --debug-file", number_of("symbols::fail")))
+                .arg(file),
+        )
+    };
+    for (log, file) in [("long", &program), ("json", &program), ("long", &place.path("debug"))] {
+        let stdout = show(log, file.clone()).stdout;
+        let frames: Vec<_> = stdout
+            .lines()
+            .filter_map(|line| Some(line.split_once("src/main.rs\", line ")?.1))
+            .collect();
+        let expected = [
+            "5, in symbols::main",
+            "4, in symbols::outer",
+            "3, in symbols::inlined",
+            "2, in symbols::fail",
+        ];
+        assert!(frames.ends_with(&expected), "{stdout}");
+    }
+    for (file, cause) in
+        [(other, "the debug file is of another build"), (place.path("shipped"), "it is stripped")]
+    {
+        let answer = show("json", file);
+        assert_eq!((answer.status, &*answer.stdout), (2, ""));
+        assert_has(&answer.stderr, cause);
+    }
+}
