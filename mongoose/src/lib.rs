@@ -60,6 +60,7 @@ mod os;
 mod program;
 mod reporters;
 mod runtime;
+mod search;
 #[cfg(feature = "testing")]
 pub mod testing;
 

@@ -3,6 +3,7 @@
 //! For a build that has no debug info this finds all that there is to find, without the 250 kB of
 //! code that reading debug info takes.
 
+use std::ffi::CStr;
 use std::fs::File;
 use std::os::fd::AsRawFd;
 use std::sync::{Mutex, OnceLock};
@@ -10,7 +11,7 @@ use std::{ptr, slice};
 
 use object::NativeEndian;
 use object::elf::{FileHeader64, SHT_SYMTAB, STT_FUNC};
-use object::read::elf::{FileHeader, Sym};
+use object::read::elf::{FileHeader, SectionHeader, Sym};
 
 use crate::os::lock;
 
@@ -36,7 +37,9 @@ fn search(image: &[u8], offset: u64) -> Option<&str> {
         symbol.st_type() == STT_FUNC
             && offset.wrapping_sub(symbol.st_value(endian)) < symbol.st_size(endian)
     })?;
-    str::from_utf8(function.name(endian, table.strings()).ok()?).ok()
+    // `Sym::name` would bring a second, vectorised `memchr` into the program.
+    let names = sections.section(table.string_section()).ok()?.data(endian, image).ok()?;
+    CStr::from_bytes_until_nul(names.get(function.st_name(endian) as usize..)?).ok()?.to_str().ok()
 }
 
 fn map_executable() -> Option<&'static [u8]> {

@@ -64,7 +64,8 @@ impl Slot {
 
     fn wait(&self, limit: Instant) -> Option<Result<Value, Panicked>> {
         let patience = limit.saturating_duration_since(Instant::now());
-        let waited = self.filled.wait_timeout_while(lock(&self.result), patience, |result| result.is_none());
+        let waited =
+            self.filled.wait_timeout_while(lock(&self.result), patience, |result| result.is_none());
         waited.unwrap_or_else(PoisonError::into_inner).0.take()
     }
 }

@@ -1,6 +1,7 @@
 //! The grammar of keys, and their hash. Neither may ever change: `docs/identifier.md` says why.
 
-use super::paths::CrateFile;
+use super::paths::{CrateFile, without_suffix};
+use crate::search::{before, pieces, replaced};
 
 /// 64-bit FNV-1a.
 pub fn fingerprint(key: &str) -> u64 {
@@ -28,8 +29,8 @@ pub fn unlocated(literal: Option<&str>) -> String {
 
 /// An error that `main` returned. `type_name` is that of [`std::any::type_name`].
 pub fn error(type_name: &str, variant: Option<&str>) -> String {
-    let path = type_name.split('<').next().unwrap_or(type_name);
-    let segments: Vec<&str> = path.split("::").collect();
+    let path = before(type_name, "<");
+    let segments = pieces(path, "::");
     let mut key = match segments[..] {
         // The standard library moves types between its crates and its private modules.
         ["std" | "core" | "alloc", module, .., name] => format!("error std::{module}::{name}"),
@@ -64,7 +65,7 @@ pub fn call_path<'a>(functions: impl Iterator<Item = &'a str>) -> String {
 
 /// `501-89662-72`: the version's three numbers, the identifier, and the line modulo 100.
 pub fn extended(version: &str, identifier: &str, line: u32) -> String {
-    let numbers = version.split(['-', '+']).next().unwrap_or("").replace('.', "");
+    let numbers = replaced(without_suffix(version), ".", "");
     format!("{numbers}-{identifier}-{:02}", line % 100)
 }
 

@@ -188,6 +188,7 @@ pub fn checksum(bytes: &[u8]) -> u32 {
     kept.fold(0x811c_9dc5, |hash, &byte| (hash ^ u32::from(byte)).wrapping_mul(0x0100_0193))
 }
 
+/// It is called from many places, so inlining it would cost every program several kilobytes.
 struct Reader<'a>(&'a [u8]);
 
 impl<'a> Reader<'a> {
@@ -200,6 +201,7 @@ impl<'a> Reader<'a> {
     }
 
     /// LEB128.
+    #[inline(never)]
     fn number(&mut self) -> Option<u32> {
         let mut number = 0;
         for shift in [0, 7, 14, 21, 28] {
@@ -212,6 +214,7 @@ impl<'a> Reader<'a> {
         None
     }
 
+    #[inline(never)]
     fn bytes(&mut self) -> Option<&'a [u8]> {
         let len = self.number()? as usize;
         self.0.split_off(..len)

@@ -1,16 +1,19 @@
 //! The many spellings of one source file.
 
+use crate::search::{before, halves, has, pieces, replaced};
+
 /// Forward slashes only, with `.` and `..` folded.
 pub fn normalize(spelled: &str) -> String {
+    let spelled = replaced(spelled, "\\", "/");
     let mut parts: Vec<&str> = Vec::new();
-    for part in spelled.split(['/', '\\']) {
+    for part in pieces(&spelled, "/") {
         match part {
             "" | "." => {}
             ".." if parts.last().is_some_and(|last| *last != "..") => drop(parts.pop()),
             _ => parts.push(part),
         }
     }
-    let root = if spelled.starts_with(['/', '\\']) { "/" } else { "" };
+    let root = if spelled.starts_with('/') { "/" } else { "" };
     [root, &parts.join("/")].concat()
 }
 
@@ -21,16 +24,14 @@ pub fn before_ending<'a>(path: &'a str, ending: &str) -> Option<&'a str> {
 
 /// Whether a normalised path is in the standard library's sources.
 pub fn is_in_std(path: &str) -> bool {
-    path.starts_with("/rustc/")
-        || path.starts_with("library/")
-        || path.contains("/rustlib/src/rust/")
+    path.starts_with("/rustc/") || path.starts_with("library/") || has(path, "/rustlib/src/rust/")
 }
 
 /// Whether a normalised folder is that of a package which Cargo fetched.
 pub fn is_fetched(dir: &str) -> bool {
-    dir.contains("/registry/src/")
-        || dir.contains("/git/checkouts/")
-        || dir.rsplit('/').nth(2) == Some("vendor")
+    has(dir, "/registry/src/")
+        || has(dir, "/git/checkouts/")
+        || matches!(pieces(dir, "/")[..], [.., "vendor", _, _])
 }
 
 /// A file named by its crate, with nothing of the machine or the version it was built from.
@@ -44,11 +45,11 @@ impl CrateFile {
     /// Reads the crate off a normalised path. Of the folders that could be a package's, the last
     /// is taken, because whatever precedes it differs from one machine to the next.
     pub fn guess(path: &str) -> Self {
-        let parts: Vec<&str> = path.split('/').collect();
+        let parts = pieces(path, "/");
         let package =
             (0..parts.len() - 1).rev().find_map(|at| Some((package_at(&parts, at)?, at + 1)));
         let (name, file_start) = package.unwrap_or(("unknown", parts.len() - 1));
-        Self { crate_name: name.replace('-', "_"), file: parts[file_start..].join("/") }
+        Self { crate_name: replaced(name, "-", "_"), file: parts[file_start..].join("/") }
     }
 
     pub fn path(&self) -> String {
@@ -74,17 +75,23 @@ fn without_hash(folder: &str) -> Option<&str> {
     folder.rsplit_once('-').map(|(name, _)| name)
 }
 
+/// `1.2.3` from `1.2.3-rc.1+build`.
+pub fn without_suffix(version: &str) -> &str {
+    before(before(version, "-"), "+")
+}
+
 /// `md-5` from `md-5-0.10.6`.
 fn without_version(folder: &str) -> Option<&str> {
-    let is_number = |part: &str| !part.is_empty() && part.bytes().all(|byte| byte.is_ascii_digit());
-    let is_version = |text: &str| {
-        let numbers = text.split(['-', '+']).next().unwrap_or("").split('.');
-        numbers.clone().count() == 3 && numbers.into_iter().all(is_number)
-    };
-    folder
-        .match_indices('-')
-        .find(|(at, _)| is_version(&folder[at + 1..]))
-        .map(|(at, _)| &folder[..at])
+    let is_number =
+        |part: &&str| !part.is_empty() && part.bytes().all(|byte| byte.is_ascii_digit());
+    let mut rest = folder;
+    loop {
+        rest = halves(rest, "-")?.1;
+        let numbers = pieces(without_suffix(rest), ".");
+        if numbers.len() == 3 && numbers.iter().all(is_number) {
+            return folder.get(..folder.len() - rest.len() - 1);
+        }
+    }
 }
 
 #[cfg(test)]

@@ -4,6 +4,7 @@ use std::fmt::{self, Display};
 
 use super::text::Escaped;
 use super::{Basis, Incident};
+use crate::search::{has, replaced};
 
 const RULE: &str = "------------------------------------------------------------------------";
 
@@ -35,7 +36,7 @@ impl Display for Details<'_> {
             )?;
         }
         // With the bar, no line of a message can pass for a part of the record.
-        let message = Escaped::lines(&incident.message).to_string().replace('\n', "\n  | ");
+        let message = replaced(&Escaped::lines(&incident.message).to_string(), "\n", "\n  | ");
         write!(f, "{}: {message}", incident.kind)?;
         if let Some((thread, traceback)) = incident.passed_to() {
             let (from, to) = (Escaped::line(&incident.thread), Escaped::line(thread));
@@ -56,7 +57,7 @@ impl Display for Long<'_> {
             // Nor can a key pass for a rule, a short line or one of the fields below.
             let is_plain = key.starts_with(char::is_alphabetic)
                 && !key.starts_with("incident.")
-                && !key.contains(':');
+                && !has(key, ":");
             let quote = if is_plain { "" } else { "\"" };
             writeln!(f, "{quote}{}{quote}: {}", Escaped::line(key), Escaped::line(value))?;
         }

@@ -2,6 +2,8 @@
 
 use std::fmt::{self, Display, Write};
 
+use crate::search::{halves, pieces};
+
 pub(crate) const MESSAGE_LIMIT: usize = 64 * 1024;
 const CUT_MARK: &str = " [cut]";
 
@@ -85,28 +87,23 @@ pub(crate) fn scrub(text: &str, home: Option<&str>) -> String {
     };
     let continues_name =
         |character: char| character.is_alphanumeric() || matches!(character, '_' | '-');
-    let mut scrubbed = String::new();
-    let mut copied = 0;
-    for (at, _) in text.match_indices(home) {
-        if !text[..at].ends_with(continues_name)
-            && !text[at + home.len()..].starts_with(continues_name)
-        {
-            scrubbed.extend([&text[copied..at], "~"]);
-            copied = at + home.len();
-        }
+    let pieces = pieces(&text, home);
+    let mut scrubbed = pieces[0].to_owned();
+    for after in &pieces[1..] {
+        let is_part_of_a_name =
+            scrubbed.ends_with(continues_name) || after.starts_with(continues_name);
+        scrubbed.extend([if is_part_of_a_name { home } else { "~" }, after]);
     }
-    scrubbed + &text[copied..]
+    scrubbed
 }
 
 fn hide_passwords(text: &str) -> String {
-    let mut pieces = text.split("://");
-    let mut hidden = pieces.next().unwrap_or("").to_owned();
-    for piece in pieces {
-        hidden.push_str("://");
-        match password_in(piece) {
-            Some((start, end)) => hidden.extend([&piece[..start], "***", &piece[end..]]),
-            None => hidden.push_str(piece),
-        }
+    let pieces = pieces(text, "://");
+    let mut hidden = pieces[0].to_owned();
+    for piece in &pieces[1..] {
+        let (start, stars, end) =
+            password_in(piece).map_or((0, "", 0), |(start, end)| (start, "***", end));
+        hidden.extend(["://", &piece[..start], stars, &piece[end..]]);
     }
     hidden
 }
@@ -116,9 +113,9 @@ fn password_in(after_scheme: &str) -> Option<(usize, usize)> {
     let word = after_scheme
         .split(|character: char| character.is_whitespace() || character == '"')
         .next()?;
-    let (user, rest) = word.split_once(':')?;
+    let (user, rest) = halves(word, ":")?;
     let (password, _) = rest.rsplit_once('@')?;
-    let is_port = password.split_once('/').is_some_and(|(port, _)| port.parse::<u16>().is_ok());
+    let is_port = halves(password, "/").is_some_and(|(port, _)| port.parse::<u16>().is_ok());
     (!user.contains(['/', '[']) && !is_port)
         .then(|| (user.len() + 1, user.len() + 1 + password.len()))
 }

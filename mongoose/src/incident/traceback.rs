@@ -5,6 +5,7 @@ use std::{fmt, slice};
 use serde::{Deserialize, Serialize};
 
 use super::text::Escaped;
+use crate::search::before;
 
 /// The calls that led to a failure, most recent last. Frames of Rust's runtime are left out.
 ///
@@ -138,7 +139,7 @@ impl Frame {
     }
 
     fn crate_name(&self) -> &str {
-        let from_file = || self.file.as_deref()?.split('/').next();
+        let from_file = || Some(before(self.file.as_deref()?, "/"));
         let from_function = || crate::identify::symbol::crate_of(self.function.as_deref()?);
         from_file().or_else(from_function).unwrap_or("native code")
     }

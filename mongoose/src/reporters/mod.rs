@@ -39,6 +39,7 @@ pub use sentry::SentryReporter;
 pub use webhook::WebhookReporter;
 
 use crate::incident::Incident;
+use crate::search::has;
 
 /// Something that is given each incident.
 ///
@@ -182,7 +183,7 @@ impl ReportError {
         let causes = std::iter::successors(error.source(), |&cause| cause.source());
         for cause in causes.take(8).map(ToString::to_string) {
             // Many errors repeat their cause in their own text.
-            if !text.contains(&cause) {
+            if !has(&text, &cause) {
                 text.extend([": ", &cause]);
             }
         }

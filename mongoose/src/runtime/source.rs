@@ -5,6 +5,7 @@ use std::{env, fs};
 
 use crate::identify::map::{self, FunctionMap};
 use crate::incident::{Frame, text};
+use crate::search::pieces;
 
 const LARGEST_FILE: u64 = 16 << 20;
 const LONGEST_LINE: usize = 240;
@@ -27,9 +28,9 @@ pub fn attach(frames: &mut [Frame], map: &FunctionMap, hints: &[String]) {
         else {
             continue;
         };
+        let lines = pieces(&text, "\n");
         for frame in in_file {
-            let line =
-                frame.line.and_then(|line| text.lines().nth((line as usize).checked_sub(1)?));
+            let line = frame.line.and_then(|line| lines.get((line as usize).checked_sub(1)?));
             frame.source = line
                 .map(|line| text::cut(&line.trim_start_matches('\u{feff}').trim(), LONGEST_LINE));
         }
