@@ -43,7 +43,7 @@ impl Contender {
             "src/main.rs",
             &format!("mod subject;\n{attribute}\nfn main() {{ {set_up} subject::run(); }}\n"),
         );
-        let (plain, stripped) = project.release();
+        let (plain, stripped) = (project.release("plain", ""), project.stripped());
         let reports = project.dir.join("reports");
         let contender = Self {
             name,

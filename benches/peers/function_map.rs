@@ -33,7 +33,7 @@ pub fn print() {
     };
     let bytes = sizes.map(|lines| {
         choose(lines);
-        project.release().1.metadata().unwrap().len()
+        project.stripped().metadata().unwrap().len()
     });
     project.cargo("build");
     let times = timing::interleaved(15, &sizes, |&lines| {

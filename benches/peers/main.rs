@@ -9,6 +9,7 @@ mod function_map;
 mod project;
 mod timing;
 
+use std::process::Command;
 use std::time::Duration;
 
 use contender::{Contender, NAMES};
@@ -58,9 +59,18 @@ fn times(contenders: &[Contender]) {
 }
 
 fn builds(contenders: &[Contender]) {
-    let size = |contender: &Contender| contender.stripped.metadata().unwrap().len();
-    let added = |contender| format!("{} kB", (size(contender) - size(&contenders[0])) / 1000);
-    print_row("Added to a stripped binary", contenders.iter().map(added));
+    let stripped_later = |contender: &Contender| {
+        let copy = contender.plain.with_extension("small");
+        assert!(Command::new("strip").arg(&contender.plain).arg("-o").arg(&copy).status().unwrap().success());
+        copy
+    };
+    for (title, executables) in [
+        ("Added to a binary with `strip = true`", Vec::from_iter(contenders.iter().map(|contender| contender.stripped.clone()))),
+        ("Added to a binary that is stripped afterwards", contenders.iter().map(stripped_later).collect()),
+    ] {
+        let sizes = Vec::from_iter(executables.iter().map(|path| path.metadata().unwrap().len()));
+        print_row(title, sizes.iter().map(|size| format!("{} kB", (size - sizes[0]) / 1000)));
+    }
     print_row(
         "Crates",
         contenders.iter().map(|contender| contender.project.dependency_count().to_string()),

@@ -45,15 +45,16 @@ impl Project {
         String::from_utf8(output.stdout).unwrap()
     }
 
-    /// Builds in release, and returns that executable and a stripped copy.
-    pub fn release(&self) -> (PathBuf, PathBuf) {
-        self.cargo("build --release");
-        let (plain, stripped) = (self.dir.join("plain"), self.dir.join("stripped"));
-        fs::copy(self.dir.join("target/release/subject"), &plain).unwrap();
-        assert!(
-            Command::new("strip").arg(&plain).arg("-o").arg(&stripped).status().unwrap().success()
-        );
-        (plain, stripped)
+    /// Returns a release build, with `flags` for the program's own crate.
+    pub fn release(&self, name: &str, flags: &str) -> PathBuf {
+        self.cargo(format!("rustc --release -- {flags}").trim_end());
+        fs::copy(self.dir.join("target/release/subject"), self.dir.join(name)).unwrap();
+        self.dir.join(name)
+    }
+
+    /// What `strip = true` gives, without building the dependencies again.
+    pub fn stripped(&self) -> PathBuf {
+        self.release("stripped", "-Cstrip=symbols")
     }
 
     pub fn dependency_count(&self) -> usize {

@@ -68,9 +68,13 @@ pub fn set_backlog(waiting: bool) {
     BACKLOG.store(waiting, SeqCst);
 }
 
+pub fn has_backlog() -> bool {
+    BACKLOG.load(SeqCst)
+}
+
 #[cfg(unix)]
 pub fn wait_for_backlog(patience: Duration) {
-    wait_while(patience, || BACKLOG.load(SeqCst));
+    wait_while(patience, has_backlog);
 }
 
 /// Returns false if patience ran out.

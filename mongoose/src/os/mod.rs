@@ -7,6 +7,7 @@ pub mod stderr;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 /// Locks despite poison: this library's work begins where a thread has panicked.
+#[inline(never)]
 pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

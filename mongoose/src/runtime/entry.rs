@@ -137,7 +137,7 @@ extern "C" fn at_exit() {
         } else if let Some(panic) = is_unwinding.then(history::unwinding_here).flatten() {
             // A destructor or a later hook has called `exit` in the middle of a panic.
             runtime.fail(&panic);
-        } else {
+        } else if ending::has_backlog() {
             runtime.flush(None);
         }
     });
