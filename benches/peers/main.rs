@@ -61,12 +61,26 @@ fn times(contenders: &[Contender]) {
 fn builds(contenders: &[Contender]) {
     let stripped_later = |contender: &Contender| {
         let copy = contender.plain.with_extension("small");
-        assert!(Command::new("strip").arg(&contender.plain).arg("-o").arg(&copy).status().unwrap().success());
+        assert!(
+            Command::new("strip")
+                .arg(&contender.plain)
+                .arg("-o")
+                .arg(&copy)
+                .status()
+                .unwrap()
+                .success()
+        );
         copy
     };
     for (title, executables) in [
-        ("Added to a binary with `strip = true`", Vec::from_iter(contenders.iter().map(|contender| contender.stripped.clone()))),
-        ("Added to a binary that is stripped afterwards", contenders.iter().map(stripped_later).collect()),
+        (
+            "Added to a binary with `strip = true`",
+            Vec::from_iter(contenders.iter().map(|contender| contender.stripped.clone())),
+        ),
+        (
+            "Added to a binary that is stripped afterwards",
+            contenders.iter().map(stripped_later).collect(),
+        ),
     ] {
         let sizes = Vec::from_iter(executables.iter().map(|path| path.metadata().unwrap().len()));
         print_row(title, sizes.iter().map(|size| format!("{} kB", (size - sizes[0]) / 1000)));

@@ -64,8 +64,8 @@ pub fn each(mut visit: Visitor) {
             .reduce(|a, b| a.start.min(b.start)..a.end.max(b.end))
             .unwrap_or(0..0);
         let mut notes = segments(libc::PT_NOTE).filter(|notes| addresses.contains(&notes.start));
-        // SAFETY: these notes lie in a loaded segment, which stays mapped during the visit.
         let build_id = notes.find_map(|notes| {
+            // SAFETY: these notes lie in a loaded segment, which stays mapped during the visit.
             build_id(unsafe { slice::from_raw_parts(notes.start as *const u8, notes.len()) })
         });
         // SAFETY: the call only reads the auxiliary vector.

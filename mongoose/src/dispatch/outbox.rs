@@ -8,9 +8,8 @@ use std::io::{self, BufReader, Write};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
-use serde::{Deserialize, Serialize};
-
 use crate::identify::key;
+use crate::incident::serial::as_map;
 use crate::incident::{Hex, Incident};
 use crate::os::{files, stderr};
 use crate::reporters::sender::Sender;
@@ -24,7 +23,6 @@ const LONGEST_PAUSE: Duration = Duration::from_hours(24);
 const FOLDER: &str = "outbox";
 
 /// What is stored. Messages are made from it at each attempt, so no credential is.
-#[derive(Serialize, Deserialize)]
 pub struct Letter {
     format: u32,
     pub held_back: u64,
@@ -33,6 +31,8 @@ pub struct Letter {
     extended: bool,
     pub incident: Incident,
 }
+
+as_map! { Letter { format, held_back, needs_consent, extended, incident, } }
 
 impl Letter {
     pub fn new(incident: &Incident, held_back: u64, needs_consent: bool) -> Self {

@@ -2,8 +2,7 @@
 
 use std::fmt;
 
-use serde::de::Error as _;
-use serde::{Deserialize, Deserializer, Serialize, Serializer};
+use super::serial::as_text;
 
 /// A Mongoose Incident Identifier: the five digits that name a bug.
 ///
@@ -14,6 +13,11 @@ pub struct Identifier(u32);
 impl Identifier {
     pub(crate) fn of(fingerprint: u64) -> Self {
         Self((fingerprint % 100_000) as u32)
+    }
+
+    fn parse(digits: &str) -> Option<Self> {
+        let is_valid = digits.len() == 5 && digits.bytes().all(|byte| byte.is_ascii_digit());
+        digits.parse().ok().filter(|_| is_valid).map(Self)
     }
 
     /// The digits as a number below 100,000.
@@ -28,20 +32,7 @@ impl fmt::Display for Identifier {
     }
 }
 
-impl Serialize for Identifier {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.serialize_str(&self.to_string())
-    }
-}
-
-impl<'de> Deserialize<'de> for Identifier {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        let digits = String::deserialize(deserializer)?;
-        let valid = digits.len() == 5 && digits.bytes().all(|byte| byte.is_ascii_digit());
-        let number = digits.parse().ok().filter(|_| valid);
-        number.map(Self).ok_or_else(|| D::Error::custom("an identifier is five digits"))
-    }
-}
+as_text!(Identifier, Self::to_string, Self::parse, "five digits");
 
 /// A number that is written in hexadecimal, because JSON readers lose precision above 53 bits.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -53,17 +44,10 @@ impl fmt::Display for Hex {
     }
 }
 
-impl Serialize for Hex {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.serialize_str(&self.to_string())
+impl Hex {
+    fn parse(digits: &str) -> Option<Self> {
+        u64::from_str_radix(digits, 16).ok().map(Self)
     }
 }
 
-impl<'de> Deserialize<'de> for Hex {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        let digits = String::deserialize(deserializer)?;
-        u64::from_str_radix(&digits, 16)
-            .map(Self)
-            .map_err(|_| D::Error::custom("a hash is 16 hexadecimal digits"))
-    }
-}
+as_text!(Hex, Self::to_string, Self::parse, "16 hexadecimal digits");

@@ -2,6 +2,7 @@
 
 pub mod forms;
 mod identifier;
+pub(crate) mod serial;
 pub mod text;
 mod time;
 mod traceback;
@@ -10,10 +11,9 @@ use std::collections::BTreeMap;
 use std::fmt;
 use std::time::SystemTime;
 
-use serde::{Deserialize, Serialize};
-
 pub(crate) use identifier::Hex;
 pub use identifier::Identifier;
+use serial::{as_map, as_word};
 pub(crate) use time::Timestamp;
 pub use traceback::{Frame, Traceback};
 
@@ -23,7 +23,7 @@ pub(crate) const SCHEMA: u32 = 1;
 /// One failure, as reporters receive it.
 ///
 /// It displays as the long form of the log, and serialises as the JSON record.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub struct Incident {
     pub(crate) schema: u32,
     pub(crate) identifier: Identifier,
@@ -35,26 +35,32 @@ pub struct Incident {
     pub(crate) time: Timestamp,
     pub(crate) fatal: bool,
     pub(crate) kind: Kind,
-    #[serde(default = "once")]
     pub(crate) count: u64,
     pub(crate) message: String,
     pub(crate) function: Option<String>,
     pub(crate) location: Option<Location>,
     pub(crate) thread: String,
     pub(crate) frames: Traceback,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) passed_to: Option<Receiver>,
     pub(crate) session: BTreeMap<String, String>,
-    #[serde(skip)]
     pub(crate) presentation: Presentation,
 }
 
-fn once() -> u64 {
-    1
-}
+as_map! { Incident {
+    schema, identifier, extended, fingerprint, call_path, basis, event_id, time, fatal, kind,
+    count = 1, message, function = None, location = None, thread, frames,
+    passed_to = None => unless Option::is_none, session, ..presentation
+} }
+as_map! { Receiver { thread, frames, } }
+as_map! { Location { file, line, column, } }
+as_word! { Kind { Panic = "panic", Error = "error", Signal = "signal", } }
+as_word! { Basis {
+    Function = "function", CallPath = "call_path", Location = "location", ErrorType = "error_type",
+    Offset = "offset", Payload = "payload",
+} }
 
 /// The thread to which another thread's panic was passed.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub(crate) struct Receiver {
     pub thread: String,
     pub frames: Traceback,
@@ -73,8 +79,7 @@ pub(crate) struct Presentation {
 }
 
 /// What went wrong.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Kind {
     /// A panic.
@@ -87,17 +92,12 @@ pub enum Kind {
 
 impl fmt::Display for Kind {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(match self {
-            Self::Panic => "panic",
-            Self::Error => "error",
-            Self::Signal => "signal",
-        })
+        f.pad(self.name())
     }
 }
 
 /// What an identifier was computed from.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Basis {
     /// The program's own function that failed, with the signal if there was one.
@@ -115,7 +115,7 @@ pub enum Basis {
 }
 
 /// A place in the source.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Location {
     pub(crate) file: String,
     pub(crate) line: u32,

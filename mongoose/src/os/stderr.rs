@@ -55,10 +55,10 @@ pub fn write(text: &str) -> bool {
         }
         // A pipe that is ready takes `PIPE_BUF` bytes without blocking.
         let len = rest.len().min(libc::PIPE_BUF);
-        // SAFETY: `rest` holds at least `len` bytes.
         let written = if ready < 0 {
             -1
         } else {
+            // SAFETY: `rest` holds at least `len` bytes.
             unsafe { libc::write(stream.fd, rest.as_ptr().cast(), len) }
         };
         match usize::try_from(written) {

@@ -39,6 +39,8 @@ impl FileLogReporter {
 
     /// One JSON object a line.
     #[must_use]
+    // Spares the builds that never call it from compiling the serialiser.
+    #[inline]
     pub fn json(path: impl AsRef<Path>) -> Self {
         Self::at(path.as_ref(), |incident| Ok(serde_json::to_string(incident)?))
     }
