@@ -6,14 +6,10 @@
 //!
 //! ```no_run
 //! # mod shop { pub fn checkout() {} }
-//! # #[cfg(any())]
-//! #[test]
-//! # fn hidden() {}
-//! fn an_empty_cart_is_reported() {
-//!     let outcome = mongoose::testing::run!(|| shop::checkout());
-//!     assert_eq!(outcome.status.code(), Some(101));
-//!     assert_eq!(outcome.incidents[0].function(), Some("shop::checkout"));
-//! }
+//! // In a `#[test]`:
+//! let outcome = mongoose::testing::run!(|| shop::checkout());
+//! assert_eq!(outcome.status.code(), Some(101));
+//! assert_eq!(outcome.incidents[0].function(), Some("shop::checkout"));
 //! ```
 
 use std::cell::RefCell;

@@ -1,12 +1,8 @@
 //! What the person at the terminal reads.
 
-use std::fs::File;
-use std::io::Read;
-use std::os::fd::{FromRawFd, OwnedFd};
-use std::ptr;
-
 use mongoose::testing::run_command;
 
+use crate::support::place::stderr_on_a_terminal;
 use crate::support::project::deaths;
 use crate::support::{Place, assert_has, assert_lacks, console_line};
 
@@ -49,29 +45,8 @@ fn the_number_shows_whatever_rust_backtrace_says() {
 }
 
 fn on_a_terminal(settings: &[(&str, &str)]) -> String {
-    let (mut screen, mut terminal) = (0, 0);
-    // SAFETY: the call fills both descriptors, and nothing else owns them.
-    let (mut screen, terminal) = unsafe {
-        assert_eq!(
-            libc::openpty(&mut screen, &mut terminal, ptr::null_mut(), ptr::null(), ptr::null()),
-            0
-        );
-        (File::from_raw_fd(screen), OwnedFd::from_raw_fd(terminal))
-    };
     let [_, release] = deaths("usual");
-    Place::new()
-        .command(release, "panics")
-        .envs(settings.iter().copied())
-        .stderr(terminal)
-        .status()
-        .unwrap();
-    let mut shown = String::new();
-    while !shown.contains("Identifier: ") || !shown.ends_with('\n') {
-        let mut piece = [0; 4096];
-        let len = screen.read(&mut piece).unwrap();
-        shown += str::from_utf8(&piece[..len]).unwrap();
-    }
-    shown
+    stderr_on_a_terminal(Place::new().command(release, "panics").envs(settings.iter().copied()))
 }
 
 #[test]

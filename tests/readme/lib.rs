@@ -1,1 +1,9 @@
-//! x
+//! Runs the code in the README and the manual as doctests.
+
+#[cfg(doctest)]
+#[doc = include_str!("../../README.md")]
+struct Readme;
+
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/reporters.md")]
+struct Reporters;

@@ -88,7 +88,8 @@ fn attempt(
     attempt.result
 }
 
-/// Stops quietly at a temporary refusal: the rest would meet the same, and nothing is lost.
+/// Stops quietly at the third temporary refusal. One may be about that letter alone; after three,
+/// the rest would meet the same, and nothing is lost.
 fn retry(
     member: &Member,
     outbox: &Outbox,
@@ -96,6 +97,7 @@ fn retry(
     backlog: Vec<PathBuf>,
     until: Option<Instant>,
 ) {
+    let mut refusals = 0;
     for path in backlog.iter().take_while(|_| until.is_none_or(|until| Instant::now() < until)) {
         let Some((letter, claim)) = Outbox::claim(path) else { continue };
         if letter.needs_consent && !consent::was_given() {
@@ -110,6 +112,7 @@ fn retry(
                     member.name()
                 ));
             }
+            Err(_) if refusals < 2 => refusals += 1,
             Err(_) => return,
         }
     }

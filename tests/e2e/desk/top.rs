@@ -5,6 +5,7 @@ use std::fs::File;
 use serde_json::json;
 
 use super::{Answer, ask, command, frozen, frozen_text, place_with, rank, record};
+use crate::support::place::stderr_on_a_terminal;
 use crate::support::{assert_has, assert_lacks, number_of};
 
 /// The frozen logs hold the same incidents: a flood, a panic that was passed on, and more.
@@ -136,4 +137,12 @@ fn panic_text_stays_text_in_the_terminal_and_in_a_spreadsheet() {
         csv::Reader::from_reader(csv.as_bytes()).deserialize().map(Result::unwrap).collect();
     assert_eq!((rows.len(), &*rows[0]["identifier"]), (1, "00042"));
     assert!(rows[0]["message"].starts_with("'=cmd"));
+}
+
+#[test]
+fn a_terminal_is_shown_progress() {
+    let place = place_with(&[("some.log", &frozen("json.log"))]);
+    let shown = stderr_on_a_terminal(command(&place, "top some.log").env("TERM", "xterm"));
+    assert_has(&shown, "B read, ");
+    assert_has(&shown, "some.log");
 }
