@@ -18,6 +18,10 @@ const NOT_OURS: &str =
 crash in a stripped build, a call path, or a function that another version has. Given a log,
 `mongoose show` can tell.";
 
+const BY_CHANCE: &str =
+    "Five digits can match by chance. One marked with a signal applies only if the program died of
+that signal. Given a log, `mongoose show` can tell.";
+
 struct Candidate<'a> {
     signal: Option<&'static str>,
     function: Function<'a>,
@@ -111,6 +115,9 @@ fn explain(number: &Number, map: &FunctionMap, out: &mut dyn Write) -> Result<bo
             (Some(ending), []) => writeln!(out, "    but none of its lines ends in {ending:02}")?,
             (Some(_), lines) => writeln!(out, "    at line {}", lines.join(" or "))?,
         }
+    }
+    if candidates.iter().any(|candidate| candidate.signal.is_some()) {
+        writeln!(out, "\n{BY_CHANCE}")?;
     }
     Ok(!candidates.is_empty())
 }

@@ -21,6 +21,8 @@ fn a_map_of_format_1_names_the_function_the_file_and_the_lines() {
             &format!("\n  {function}\n"),
         );
     }
+    let crash = explain(&number_of("SIGSEGV shop::outer::inner")).stdout;
+    assert_has(&crash, "applies only if the program died of");
     assert_has(&explain("501-40375-23").stdout, "at line 23\n");
     assert_has(&explain("501-40375-77").stdout, "none of its lines ends in 77");
 
