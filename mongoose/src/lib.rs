@@ -51,6 +51,8 @@
 //! The repository's `docs/` folder has the manual: how identifiers are made, the formats, and what
 //! happens for each way to fail.
 
+extern crate serde_core as serde;
+
 mod capture;
 mod consent;
 mod dispatch;

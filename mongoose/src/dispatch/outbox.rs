@@ -9,6 +9,7 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use crate::identify::key;
+use crate::incident::json::Json;
 use crate::incident::serial::as_map;
 use crate::incident::{Hex, Incident};
 use crate::os::{files, stderr};
@@ -102,7 +103,7 @@ impl Outbox {
     }
 
     pub fn store(&self, letter: &Letter) -> io::Result<Claim> {
-        let (incident, bytes) = (&letter.incident, serde_json::to_vec(letter)?);
+        let (incident, bytes) = (&letter.incident, letter.to_json().into_bytes());
         let name = format!(
             "{:015}-{}-{}.json",
             incident.time.unix_millis, self.destination, incident.event_id

@@ -2,6 +2,7 @@
 
 pub mod forms;
 mod identifier;
+pub(crate) mod json;
 pub(crate) mod serial;
 pub mod text;
 mod time;

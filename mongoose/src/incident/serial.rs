@@ -1,13 +1,24 @@
-//! serde's traits for the record's types.
+//! serde's traits, and `Json`, for the record's types.
 //!
-//! Deriving them would add a tenth to every user's clean build.
+//! Deriving serde's would add a tenth to every user's clean build.
 
-/// Implements `Serialize` and `Deserialize` for a struct, as a map that may have unknown keys.
+/// Implements the traits for a struct, as a map that may have unknown keys.
 ///
 /// A field marked `= default` may be missing. One marked `unless test` is not written when the test
 /// holds. The fields after `..` are never written or read.
 macro_rules! as_map {
     ($name:ident { $($field:ident $(= $default:expr)? $(=> unless $is_left_out:expr)?,)* $(..$unwritten:ident)? }) => {
+        impl $crate::incident::json::Json for $name {
+            fn write_json(&self, out: &mut String) {
+                use $crate::incident::json::{Json, write_object};
+                let members = [$(
+                    (true $(&& !$is_left_out(&self.$field))?)
+                        .then_some((stringify!($field), &self.$field as &dyn Json))
+                ),*];
+                write_object(&mut members.iter().flatten().copied(), out);
+            }
+        }
+
         impl serde::Serialize for $name {
             fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
                 use serde::ser::SerializeStruct;
@@ -53,9 +64,15 @@ macro_rules! as_map {
 }
 pub(crate) use as_map;
 
-/// Implements `Serialize` as a string, and `Deserialize` by a function that reads it.
+/// Implements the traits for a type that is written as a string.
 macro_rules! as_text {
     ($name:ty, $write:expr, $read:expr, $expected:literal) => {
+        impl $crate::incident::json::Json for $name {
+            fn write_json(&self, out: &mut String) {
+                str::write_json(&$write(self), out);
+            }
+        }
+
         impl serde::Serialize for $name {
             fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
                 serializer.serialize_str(&$write(self))
@@ -73,7 +90,7 @@ macro_rules! as_text {
 }
 pub(crate) use as_text;
 
-/// Gives an enum `name`, which is how each variant is written, and serde's traits by that.
+/// Gives an enum `name`, which is how each variant is written, and the traits by that.
 macro_rules! as_word {
     ($name:ident { $($variant:ident = $word:literal,)* }) => {
         impl $name {

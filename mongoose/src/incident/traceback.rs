@@ -4,6 +4,7 @@ use std::{fmt, slice};
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
+use super::json::Json;
 use super::serial::as_map;
 use super::text::Escaped;
 use crate::search::before;
@@ -51,6 +52,12 @@ as_map! { Frame {
 
 fn is_zero(count: &u64) -> bool {
     *count == 0
+}
+
+impl Json for Traceback {
+    fn write_json(&self, out: &mut String) {
+        self.frames.write_json(out);
+    }
 }
 
 impl Serialize for Traceback {
