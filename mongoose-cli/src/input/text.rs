@@ -137,11 +137,10 @@ fn unquote(mut line: &str) -> &str {
     line
 }
 
+/// Goes by the sentence's first words, since mail programs wrap lines and change spaces.
 fn held_back(text: &str) -> Option<u64> {
-    text.trim_end()
-        .strip_suffix(" held back since the last message.")?
-        .split_once(" more incident")?
-        .0
-        .parse()
-        .ok()
+    match text.split_whitespace().take(6).collect::<Vec<_>>()[..] {
+        [count, "more", "incident" | "incidents", "of", "this", "bug"] => count.parse().ok(),
+        _ => None,
+    }
 }

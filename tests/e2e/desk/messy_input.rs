@@ -46,6 +46,12 @@ fn each_gives_the_result_of_the_clean_file() {
 }
 
 #[test]
+fn what_a_mail_held_back_is_counted_after_its_sentence_is_rewrapped() {
+    let mail = frozen_text("mail.eml").replace("2 more incidents", "2\u{a0}more\u{a0}incidents");
+    assert_eq!(rank(mail.replace("since the", "since\r\nthe")).rows()[0]["count"], 3);
+}
+
+#[test]
 fn a_file_that_is_cut_anywhere_gives_a_warning_or_only_whole_records() {
     let mut rng = fastrand::Rng::with_seed(7);
     for clean in FORMS.map(frozen_text) {

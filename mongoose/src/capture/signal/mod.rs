@@ -35,6 +35,7 @@ struct Fault {
     address: Option<usize>,
     overflow: bool,
     on_main_thread: bool,
+    #[allow(dead_code, reason = "it is read only on systems whose registers are known")]
     context: *mut std::ffi::c_void,
     /// The runtime's switches, which the fresh run cannot know otherwise.
     switches: [u8; 2],

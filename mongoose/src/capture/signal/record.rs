@@ -51,6 +51,7 @@ pub fn send_fault(socket: c_int, fault: &Fault) {
         send(socket, Tag::Address, &address.to_ne_bytes());
     }
     // A child starts with the name of the thread that made it, as the kernel keeps it.
+    #[cfg_attr(not(target_os = "linux"), allow(unused_mut))]
     let mut name = [0_u8; 17];
     #[cfg(target_os = "linux")]
     // SAFETY: the call writes at most 16 bytes.
