@@ -19,7 +19,7 @@ pub fn remember(panic: Arc<Panic>, main: ThreadToken) {
     let mut recent = lock(&RECENT);
     if recent.len() == KEPT {
         let spare_main =
-            recent.iter().filter(|panic| panic.thread == main).count() <= KEPT_FOR_MAIN;
+            recent.iter().filter(|panic| panic.thread == main).nth(KEPT_FOR_MAIN).is_none();
         let oldest = recent.iter().position(|panic| !spare_main || panic.thread != main);
         recent.remove(oldest.unwrap_or(0));
     }
@@ -80,7 +80,10 @@ pub fn cause_of(message: &str) -> Option<Arc<Panic>> {
 
 /// The panic that a tokio `JoinError` in `message` quotes, in its `Debug` or `Display` form.
 pub fn task_panic_in(message: &str) -> Option<Arc<Panic>> {
-    if !has(message, "JoinError::Panic(") && !has(message, " panicked with message \"") {
+    // Every panic comes this way, and the search for a byte is the cheap one.
+    let quotes_a_task = message.bytes().any(|byte| matches!(byte, b'(' | b'"'))
+        && (has(message, "JoinError::Panic(") || has(message, " panicked with message \""));
+    if !quotes_a_task {
         return None;
     }
     newest(&|panic| match panic.payload.is_text() {

@@ -68,6 +68,8 @@ pub fn panics_before_abort(payload: &dyn Any) -> usize {
 }
 
 impl Panic {
+    /// Inlined for the same reason as [`Stack::here`].
+    #[inline(always)]
     pub fn from_hook(info: &PanicHookInfo, expected: bool) -> Self {
         Self::new(info.payload(), info.location().map(Place::from), Stack::here(), expected)
     }

@@ -41,6 +41,8 @@ pub struct Kept {
 }
 
 impl Stack {
+    /// Inlined, because each frame of ours costs the walk as much as one of the program's.
+    #[inline(always)]
     pub fn here() -> Self {
         let mut stack = Self { inner: Vec::with_capacity(32), ..Self::default() };
         walk(&mut |return_address| stack.push(return_address - 1));

@@ -65,6 +65,9 @@ impl Display for Escaped<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut copied = 0;
         for (at, character) in self.text.char_indices() {
+            if matches!(character, ' '..='~') && character != '\\' {
+                continue;
+            }
             let reorders = matches!(character, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
             let active =
                 character.is_control() || reorders || (character == '\\' && self.backslashes);

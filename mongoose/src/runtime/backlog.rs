@@ -3,6 +3,7 @@
 //! A panic on the main thread may be caught, and one on another thread may be passed to `main`.
 //! Each waits here for a moment. If it has not ended the program by then, it was survived.
 
+use std::fmt::Write;
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::{Duration, Instant};
@@ -75,7 +76,8 @@ impl Drop for Batch {
 
 /// Prints Rust's usual line for each panic.
 pub fn print<'a>(panics: impl IntoIterator<Item = &'a Arc<Panic>>) {
-    let lines: String = panics.into_iter().map(ToString::to_string).collect();
+    let mut lines = String::new();
+    panics.into_iter().for_each(|panic| _ = write!(lines, "{panic}"));
     if !lines.is_empty() {
         stderr::write(&Escaped::lines(&text::scrub(&lines, None)).to_string());
     }
