@@ -11,6 +11,7 @@ async fn main() {
         match tokio::spawn(serve(request)).await {
             Ok(answer) => println!("200 {answer}"),
             Err(_) => {
+                // Requests come one at a time here, so the newest incident is this one's.
                 let number =
                     mongoose::last_incident().map(|incident| incident.identifier().to_string());
                 println!("500 incident {}", number.unwrap_or_default());

@@ -72,7 +72,7 @@ pub enum Format {
 
 #[derive(Args)]
 pub struct Show {
-    /// Five digits, or the extended form
+    /// Five digits; of an extended form, only those are used
     pub number: Number,
     #[command(flatten)]
     pub logs: Logs,
@@ -88,7 +88,7 @@ pub struct Show {
     after_help = "An empty value removes that part of the note. `mongoose page` publishes all four."
 )]
 pub struct Note {
-    /// Five digits, or the extended form
+    /// Five digits; of an extended form, only those are used
     pub number: Number,
     /// The problem, in a customer's words
     #[arg(long, value_name = "TEXT", allow_hyphen_values = true)]

@@ -46,7 +46,8 @@
 //!
 //! # Environment
 //!
-//! `MONGOOSE=off` gives plain Rust behaviour. With `MONGOOSE=local`, nothing leaves the machine.
+//! `MONGOOSE=off` gives plain Rust behaviour. `MONGOOSE=local` switches off every reporter that
+//! [sends](Reporter::sends).
 //!
 //! The repository's `docs/` folder has the manual: how identifiers are made, the formats, and what
 //! happens for each way to fail.
@@ -102,7 +103,7 @@ pub use runtime::entry::{Guard, stop};
 /// | `identifier = "call_path"` | Number a bug by all of your functions on the stack. This needs debug info to be stable. The default is `"function"`. |
 /// | `exit_code = N` | The status after a panic, in place of 101. |
 /// | `report_errors` | An `Err` from `main` is a fatal incident too. |
-/// | `survived = "all"` or `"none"` | Which panics that the process outlives are incidents. The default, `"threads"`, is those not on the main thread. |
+/// | `survived = "all"` or `"none"` | Which panics are reported when the process lives on. The default, `"threads"`, is those not on the main thread. |
 /// | `signals = false` | Leave segfaults, stack overflows and aborts alone. |
 /// | `deadline_secs = N` | The time that reporters get together, in place of 5 s. |
 /// | `crate = path` | Where Mongoose is, if it is renamed or re-exported. |
@@ -111,7 +112,8 @@ pub use mongoose_macros::main;
 /// Declares the program's reporters, in place of the console and the default log.
 ///
 /// Write it once, in any module of the crate whose root has [`#[main]`](macro@main). An entry is a
-/// [`Reporter`], an `Option` of one, a closure or a [`Redactor`], and may carry `#[cfg(..)]`.
+/// [`Reporter`], an `Option` of one, a closure or a [`Redactor`], and may carry `#[cfg(..)]`. A
+/// list of nothing but redactors keeps the defaults.
 ///
 /// ```standalone_crate
 /// use mongoose::{ConsoleReporter, FileLogReporter};
@@ -131,6 +133,9 @@ pub use mongoose_macros::main;
 /// Entries are evaluated before the body of `main`, and again in the fresh run that reports a crash
 /// by signal, so they should have no side effects. Their order does not matter: files are written
 /// first, then the console, then the rest side by side.
+///
+/// If an entry panics, the program says so and runs on with the default reporters. Messages and
+/// session info are then withheld, since the list may have had a redactor.
 #[macro_export]
 macro_rules! reporters {
     ($($entries:tt)*) => {

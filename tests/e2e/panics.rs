@@ -151,6 +151,17 @@ fn printing_into_a_closed_pipe_is_not_a_bug() {
 }
 
 #[test]
+fn a_closed_pipe_under_a_guard_unwinds_into_the_host() {
+    for program in deaths("started") {
+        let place = Place::new();
+        let mut child = start(&mut place.command(program, "closed_pipe"));
+        drop(child.stdout.take());
+        let output = child.wait_with_output().unwrap();
+        assert_eq!((output.status.code(), output.stderr), (Some(101), vec![]));
+    }
+}
+
+#[test]
 fn the_number_comes_after_the_screen_is_restored() {
     in_both_builds("usual", "restores_screen chained", |outcome, _| {
         assert!(outcome.stderr.starts_with("<screen restored>"));

@@ -42,6 +42,17 @@ fn what_was_kept_with_consent_is_sent_only_with_consent() {
 }
 
 #[test]
+fn a_declaration_that_panics_lets_out_nothing_that_its_redactor_would_hide() {
+    let place = Place::new();
+    let mut command = place.command(till(), "checkout");
+    command.envs([("DIALOG", "no number"), ("MESSAGE", "card 4111"), ("REDACT", "4111")]);
+    let outcome = run_command(&mut command);
+    assert_has(&outcome.stderr, "the default reporters replace the declaration");
+    assert_has(&outcome.stderr, &number_of("till::checkout"));
+    assert_eq!(outcome.incidents[0].message(), "[withheld]");
+}
+
+#[test]
 fn a_redactor_comes_before_every_reporter_and_keeps_the_number() {
     let till = till();
     for (secret, shown) in [("4111", "card ***"), ("", "[withheld]")] {

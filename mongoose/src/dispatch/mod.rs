@@ -16,7 +16,6 @@ use std::time::{Duration, Instant};
 
 #[cfg(feature = "_sender")]
 pub use delivery::retry_in_background;
-#[cfg(unix)]
 pub use redaction::withhold;
 
 use crate::consent;

@@ -23,7 +23,8 @@ pub(crate) const SCHEMA: u32 = 1;
 
 /// One failure, as reporters receive it.
 ///
-/// It displays as the long form of the log, and serialises as the JSON record.
+/// It displays as the long form of the log, and serialises as the JSON record. It can be read back
+/// only from a format that names its fields, as JSON does and bincode does not.
 #[derive(Clone, Debug)]
 pub struct Incident {
     pub(crate) schema: u32,
@@ -113,6 +114,12 @@ pub enum Basis {
     Offset,
     /// A panic's payload alone, because another hook had replaced ours.
     Payload,
+}
+
+impl fmt::Display for Basis {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.name())
+    }
 }
 
 /// A place in the source.

@@ -47,6 +47,10 @@ use crate::search::has;
 /// survived incidents as well as fatal ones. If it fails, panics or outlasts the deadline, that
 /// costs one line on stderr. If it succeeds, the details count as recorded.
 ///
+/// If it sends incidents off the machine, say so in [`sends`](Self::sends); a closure cannot, and
+/// always runs. A built-in sender that you call from your own reporter makes one attempt, with no
+/// outbox and no quiet period, and a dialog called so has only the deadline.
+///
 /// ```
 /// use mongoose::{Incident, ReportError, Reporter};
 ///

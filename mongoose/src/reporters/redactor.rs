@@ -8,7 +8,8 @@ use crate::incident::Incident;
 /// A function that edits each incident before any reporter sees it.
 ///
 /// List it anywhere in [`reporters!`](crate::reporters!). It can change the message and the session
-/// info, but not the identifier. If it panics or hangs, reporters get the incident without them.
+/// info, but not the identifier. If it panics or takes over a second, reporters get the incident
+/// without them.
 ///
 /// ```standalone_crate
 /// use mongoose::{ConsoleReporter, FileLogReporter, Redactor};
@@ -42,10 +43,10 @@ impl Redactor {
     }
 }
 
-/// It reports nothing itself.
+/// This only lets it stand in a list. Mongoose never calls `report`, which fails.
 impl Reporter for Redactor {
     fn report(&self, _: &Incident) -> Result<(), ReportError> {
-        Ok(())
+        Err("a Redactor must be listed itself; inside another reporter it hides nothing".into())
     }
 
     fn name(&self) -> &str {

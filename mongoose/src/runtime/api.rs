@@ -57,7 +57,7 @@ pub fn set_session_info(key: impl AsRef<str>, value: impl Display) {
     session::set(key.as_ref(), &value);
 }
 
-/// Switches every reporter that sends on or off, for a consent setting. It starts on.
+/// Switches every reporter that [sends](Reporter::sends) on or off, for a consent setting. It starts on.
 ///
 /// While it is off, incidents are logged but neither sent nor kept for sending. A report that was
 /// kept after `set_sending(true)` is sent only by a run that has called that too. If you ask for
@@ -70,6 +70,8 @@ pub fn set_sending(on: bool) {
 }
 
 /// The newest incident of this process, as it was before any [`Redactor`](crate::Redactor).
+///
+/// It may be from any thread, so where several fail at once it may not be the caller's.
 #[must_use]
 pub fn last_incident() -> Option<Incident> {
     let newest = lock(&NEWEST).clone()?;
@@ -84,7 +86,9 @@ pub fn last_incident() -> Option<Incident> {
 ///
 /// `error` is a [`std::error::Error`], a boxed one, an anyhow or eyre error, or a string; its
 /// causes are reported with it. The call waits up to 0.2 s for the reporters, and slower ones
-/// finish in the background.
+/// finish in the background. After ten calls from one function, further ones are only counted.
+///
+/// Mark a helper that calls this `#[track_caller]`, or all of its errors get the helper's number.
 ///
 /// ```
 /// if let Err(error) = std::fs::read("prices.csv") {
@@ -122,8 +126,9 @@ fn report_message(message: String, caller: &Location<'_>) -> Identifier {
 
 /// Runs code whose panic is expected: it is caught, prints nothing, and is no incident.
 ///
-/// The caller must not rely on data that the panic left half changed. Under `panic = "abort"`
-/// nothing can be caught, and the panic is fatal as usual.
+/// That holds for a panic on this thread, while Mongoose is running; one on a thread that `code`
+/// starts is reported as usual. The caller must not rely on data that the panic left half changed.
+/// Under `panic = "abort"` nothing can be caught, and the panic is fatal.
 ///
 /// # Errors
 /// The panic's payload, as from [`std::panic::catch_unwind`].

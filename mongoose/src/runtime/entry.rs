@@ -12,10 +12,11 @@ use crate::capture::stack::{self, Stack};
 use crate::capture::{Blame, Failure, ending, history};
 use crate::consent;
 use crate::dispatch::roster::{Declared, Roster};
-use crate::dispatch::task;
+use crate::dispatch::{self, task};
 use crate::incident::Kind;
 use crate::os::{self, lock, stderr};
 use crate::program::Program;
+use crate::reporters::Redactor;
 
 const PANIC_STATUS: u8 = 101;
 /// What a shell reports for a program that SIGPIPE killed.
@@ -100,7 +101,7 @@ fn begin(
         AT_EXIT.call_once(|| os::at_exit(at_exit));
         hook::install();
         #[cfg(feature = "_sender")]
-        crate::dispatch::retry_in_background(program.name, &runtime.roster());
+        dispatch::retry_in_background(program.name, &runtime.roster());
     }
     Some(runtime)
 }
@@ -117,13 +118,15 @@ pub(super) fn is_switched_off() -> bool {
     false
 }
 
-/// A declaration that panics must not keep the program from running.
+/// A declaration that panics must not keep the program from running, nor let out what a redactor
+/// in it would have hidden.
 pub(super) fn evaluate(declare: Box<dyn FnOnce() -> Declared + '_>) -> Roster {
     task::contain(|| declare().into_roster()).unwrap_or_else(|panicked| {
         stderr::warn(&format_args!(
-            "the default reporters replace the declaration, because {panicked}"
+            "the default reporters replace the declaration, and messages and session info are \
+             withheld, because {panicked}"
         ));
-        Declared::NOTHING.into_roster()
+        Declared::EMPTY.with(Redactor::new(dispatch::withhold)).into_roster()
     })
 }
 
@@ -191,7 +194,8 @@ impl Drop for Guard {
             runtime.fail(&panic);
             // The host may catch the panic and go on.
             ending::reset();
-            status = runtime.status_after(&panic);
+            // The process is the host's, so only `exit_code` gives leave to end it.
+            status = runtime.program.exit_code.and(runtime.status_after(&panic));
         }
         stop();
         if let Some(status) = status {
