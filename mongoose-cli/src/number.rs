@@ -1,29 +1,9 @@
 //! A number as a customer reads it out.
 
-use std::fmt;
 use std::str::FromStr;
 
-use mongoose::__private::desk::fingerprint;
-
-/// The five digits.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Digits(u32);
-
-impl Digits {
-    pub fn of_key(key: &str) -> Self {
-        Self((fingerprint(key) % 100_000) as u32)
-    }
-
-    pub fn parse(text: &str) -> Option<Self> {
-        text.parse().ok().filter(|_| text.len() == 5 && is_digits(text)).map(Self)
-    }
-}
-
-impl fmt::Display for Digits {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(&format!("{:05}", self.0))
-    }
-}
+use mongoose::__private::desk::parse_identifier;
+use mongoose::Identifier;
 
 fn is_digits(text: &str) -> bool {
     !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit())
@@ -32,7 +12,7 @@ fn is_digits(text: &str) -> bool {
 /// `89662` or `501-89662-72`.
 #[derive(Clone)]
 pub struct Number {
-    pub digits: Digits,
+    pub digits: Identifier,
     pub extension: Option<Extension>,
 }
 
@@ -66,6 +46,6 @@ impl FromStr for Number {
                 }
                 _ => return Err(FORM),
             };
-        Ok(Self { digits: Digits::parse(digits).ok_or(FORM)?, extension })
+        Ok(Self { digits: parse_identifier(digits).ok_or(FORM)?, extension })
     }
 }

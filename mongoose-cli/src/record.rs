@@ -3,13 +3,11 @@
 use std::borrow::Cow;
 
 use jiff::{Timestamp, civil};
-use mongoose::Traceback;
-
-use crate::number::Digits;
+use mongoose::{Identifier, Traceback};
 
 #[derive(Clone)]
 pub struct Record {
-    pub digits: Digits,
+    pub digits: Identifier,
     pub time: Timestamp,
     /// The time as the customer's clock showed it, to the second. Every form has this.
     pub clock: civil::DateTime,

@@ -183,9 +183,10 @@ pub mod __private {
 
     pub mod desk {
         pub use crate::identify::frames::Symbol;
-        pub use crate::identify::key::{extended, fingerprint, signal_in};
+        pub use crate::identify::key::{extended, identifier_of, signal_in};
         pub use crate::identify::locate::Locator;
         pub use crate::identify::map::{Function, FunctionMap, UnknownFormat};
+        pub use crate::incident::parse_identifier;
         pub use crate::incident::text::Escaped;
     }
 }

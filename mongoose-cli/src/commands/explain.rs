@@ -4,11 +4,14 @@ use std::fs;
 use std::io::Write;
 
 use anyhow::{Context, Result, bail};
-use mongoose::__private::desk::{Function, FunctionMap, UnknownFormat, extended, signal_in};
+use mongoose::__private::desk::{
+    Function, FunctionMap, UnknownFormat, extended, identifier_of, signal_in,
+};
+use mongoose::Identifier;
 
 use crate::Status;
 use crate::arguments::Explain;
-use crate::number::{Digits, Number};
+use crate::number::Number;
 use crate::output::{self, line};
 
 const SIGNALS: [&str; 5] = ["SIGSEGV", "SIGABRT", "SIGBUS", "SIGILL", "SIGFPE"];
@@ -61,13 +64,13 @@ pub fn run(arguments: &Explain, out: &mut dyn Write) -> Result<Status> {
     Ok(status)
 }
 
-fn candidates<'a>(digits: Digits, map: &FunctionMap<'a>) -> Vec<Candidate<'a>> {
+fn candidates<'a>(digits: Identifier, map: &FunctionMap<'a>) -> Vec<Candidate<'a>> {
     let (functions, mut candidates) = (map.functions(), Vec::new());
     for signal in [None].into_iter().chain(SIGNALS.map(Some)) {
         let key = |function: &Function| {
             signal.map_or_else(|| function.path.clone(), |signal| signal_in(signal, &function.path))
         };
-        let matching = functions.iter().filter(|function| Digits::of_key(&key(function)) == digits);
+        let matching = functions.iter().filter(|function| identifier_of(&key(function)) == digits);
         candidates
             .extend(matching.map(|function| Candidate { signal, function: function.clone() }));
     }

@@ -4,11 +4,11 @@ use std::borrow::Cow;
 use std::collections::BTreeMap;
 
 use jiff::{Timestamp, civil};
+use mongoose::__private::desk::parse_identifier;
 use serde::Deserialize;
 use serde_json::value::RawValue;
 use serde_json::{Deserializer, Value};
 
-use crate::number::Digits;
 use crate::record::{Details, Record, Variant, parse_hash};
 
 /// How the library begins each record. Inside a string the quotes would be escaped.
@@ -73,7 +73,7 @@ pub fn read(line: &str, warn: &mut dyn FnMut(&str)) -> Vec<Record> {
 
 impl Fields<'_> {
     fn into_record(self) -> Result<Record, String> {
-        let digits = Digits::parse(&self.identifier)
+        let digits = parse_identifier(&self.identifier)
             .ok_or_else(|| format!("the identifier {:?} is not five digits", self.identifier))?;
         let no_time = |_| format!("the time {:?} is not in RFC 3339 form", self.time);
         let time: Timestamp = self.time.parse().map_err(no_time)?;

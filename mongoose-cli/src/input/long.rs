@@ -1,9 +1,9 @@
 //! What follows the short line in a long record.
 
 use super::RECORD_LIMIT;
-use crate::number::{Digits, Number};
+use crate::number::Number;
 use crate::record::{Details, Record, parse_hash};
-use mongoose::__private::desk::signal_in;
+use mongoose::__private::desk::{identifier_of, signal_in};
 
 pub const HEADING: &str = "Traceback (most recent call last):";
 
@@ -114,7 +114,7 @@ impl LongRecord {
         let is_key = |function: &String| {
             [function, &signal_in(signal, function)]
                 .iter()
-                .any(|key| Digits::of_key(key) == record.digits)
+                .any(|key| identifier_of(key) == record.digits)
         };
         record.function =
             frames.iter().rev().filter_map(|(function, ..)| function.clone()).find(is_key);

@@ -4,9 +4,9 @@ use std::sync::LazyLock;
 
 use jiff::civil;
 use jiff::tz::TimeZone;
+use mongoose::__private::desk::parse_identifier;
 use regex::Regex;
 
-use crate::number::Digits;
 use crate::record::{Details, Record, Variant};
 
 pub const WEEKDAYS: [&str; 7] = ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"];
@@ -63,7 +63,7 @@ pub fn read(text: &str, warn: &mut dyn FnMut(&str)) -> Option<Record> {
         }
     }
     Some(Record {
-        digits: Digits::parse(&found[2])?,
+        digits: parse_identifier(&found[2])?,
         time,
         clock,
         kind: kind.as_str().to_owned(),

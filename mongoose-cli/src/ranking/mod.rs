@@ -9,14 +9,14 @@ use std::collections::{BTreeMap, HashMap};
 use anyhow::{Context, Result};
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
+use mongoose::Identifier;
 
-use crate::number::Digits;
 use crate::record::{Record, Variant};
 pub use bug::Bug;
 use sightings::{Sighting, Sightings};
 
 /// Five digits can collide, so bugs are told apart by the fingerprint where there is one.
-type Key = (Digits, Option<u64>);
+type Key = (Identifier, Option<u64>);
 
 #[derive(Default)]
 pub struct Ranking {

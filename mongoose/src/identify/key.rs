@@ -1,6 +1,7 @@
 //! The grammar of keys, and their hash. Neither may ever change: `docs/identifier.md` says why.
 
 use super::paths::{CrateFile, without_suffix};
+use crate::incident::Identifier;
 use crate::search::{before, pieces, replaced};
 
 /// 64-bit FNV-1a.
@@ -8,6 +9,11 @@ pub fn fingerprint(key: &str) -> u64 {
     key.bytes().fold(0xcbf2_9ce4_8422_2325, |hash, byte| {
         (hash ^ u64::from(byte)).wrapping_mul(0x0100_0000_01b3)
     })
+}
+
+/// The five digits of a key.
+pub fn identifier_of(key: &str) -> Identifier {
+    Identifier::of(fingerprint(key))
 }
 
 fn with_literal(key: String, literal: Option<&str>) -> String {

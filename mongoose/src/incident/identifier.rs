@@ -15,11 +15,6 @@ impl Identifier {
         Self((fingerprint % 100_000) as u32)
     }
 
-    fn parse(digits: &str) -> Option<Self> {
-        let is_valid = digits.len() == 5 && digits.bytes().all(|byte| byte.is_ascii_digit());
-        digits.parse().ok().filter(|_| is_valid).map(Self)
-    }
-
     /// The digits as a number below 100,000.
     pub fn number(self) -> u32 {
         self.0
@@ -32,7 +27,13 @@ impl fmt::Display for Identifier {
     }
 }
 
-as_text!(Identifier, Self::to_string, Self::parse, "five digits");
+/// Reads exactly five digits.
+pub fn parse_identifier(digits: &str) -> Option<Identifier> {
+    let is_valid = digits.len() == 5 && digits.bytes().all(|byte| byte.is_ascii_digit());
+    digits.parse().ok().filter(|_| is_valid).map(Identifier)
+}
+
+as_text!(Identifier, Self::to_string, parse_identifier, "five digits");
 
 /// A number that is written in hexadecimal, because JSON readers lose precision above 53 bits.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

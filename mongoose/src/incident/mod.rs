@@ -13,7 +13,7 @@ use std::fmt;
 use std::time::SystemTime;
 
 pub(crate) use identifier::Hex;
-pub use identifier::Identifier;
+pub use identifier::{Identifier, parse_identifier};
 use serial::{as_map, as_word};
 pub(crate) use time::Timestamp;
 pub use traceback::{Frame, Traceback};
