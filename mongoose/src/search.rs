@@ -9,8 +9,9 @@ pub fn halves<'a>(text: &'a str, mark: &str) -> Option<(&'a str, &'a str)> {
     text.split_once(mark)
 }
 
+#[inline(never)]
 pub fn has(text: &str, mark: &str) -> bool {
-    halves(text, mark).is_some()
+    text.contains(mark)
 }
 
 /// What comes before the first `mark`, or all of `text`.

@@ -80,10 +80,7 @@ pub fn cause_of(message: &str) -> Option<Arc<Panic>> {
 
 /// The panic that a tokio `JoinError` in `message` quotes, in its `Debug` or `Display` form.
 pub fn task_panic_in(message: &str) -> Option<Arc<Panic>> {
-    // Every panic comes this way, and the search for a byte is the cheap one.
-    let quotes_a_task = message.bytes().any(|byte| matches!(byte, b'(' | b'"'))
-        && (has(message, "JoinError::Panic(") || has(message, " panicked with message \""));
-    if !quotes_a_task {
+    if !has(message, "JoinError::Panic(") && !has(message, " panicked with message \"") {
         return None;
     }
     newest(&|panic| match panic.payload.is_text() {

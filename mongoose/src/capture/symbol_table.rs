@@ -1,7 +1,7 @@
 //! Function names from the running executable's own symbol table.
 //!
-//! For a build that has no debug info this finds all that there is to find, without the 250 kB of
-//! code that reading debug info takes.
+//! For a build that has no debug info this finds all that there is to find, without the code
+//! that reading debug info takes.
 
 use std::ffi::CStr;
 use std::fs::File;
