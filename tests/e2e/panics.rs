@@ -138,26 +138,18 @@ fn an_exit_in_a_destructor_keeps_its_status_and_loses_no_report() {
 
 #[test]
 fn printing_into_a_closed_pipe_is_not_a_bug() {
-    for program in deaths("usual") {
-        let place = Place::new();
-        let mut child = start(&mut place.command(program, "closed_pipe"));
-        drop(child.stdout.take());
-        let output = child.wait_with_output().unwrap();
-        assert_eq!(
-            (output.status.code(), output.stderr, place.default_log()),
-            (Some(141), vec![], String::new())
-        );
-    }
-}
-
-#[test]
-fn a_closed_pipe_under_a_guard_unwinds_into_the_host() {
-    for program in deaths("started") {
-        let place = Place::new();
-        let mut child = start(&mut place.command(program, "closed_pipe"));
-        drop(child.stdout.take());
-        let output = child.wait_with_output().unwrap();
-        assert_eq!((output.status.code(), output.stderr), (Some(101), vec![]));
+    // Under a guard it unwinds into the host, which here ends as after any panic.
+    for (name, status) in [("usual", 141), ("started", 101)] {
+        for program in deaths(name) {
+            let place = Place::new();
+            let mut child = start(&mut place.command(program, "closed_pipe"));
+            drop(child.stdout.take());
+            let output = child.wait_with_output().unwrap();
+            assert_eq!(
+                (output.status.code(), output.stderr, place.default_log()),
+                (Some(status), vec![], String::new())
+            );
+        }
     }
 }
 

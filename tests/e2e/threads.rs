@@ -63,6 +63,13 @@ fn a_panic_that_is_passed_to_main_is_one_fatal_incident_with_the_workers_number(
         let (thread, traceback) = outcome.incidents[0].passed_to().unwrap();
         assert_eq!(thread, "main");
         assert!(traceback.iter().any(mongoose::Frame::in_app));
+        // In release, `main`'s call to `run` may leave no frame.
+        let is_release = outcome.incidents[0].session()["profile"] == "release";
+        let text = traceback.to_string();
+        assert!(
+            text.contains("usual::main") || (is_release && text.contains("deaths::run")),
+            "{text}"
+        );
     });
 }
 
