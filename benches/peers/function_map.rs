@@ -6,7 +6,8 @@
 use std::fmt::Write;
 use std::time::Instant;
 
-use mongoose::__private::desk::{FunctionMap, Locator};
+use mongoose_format::function_map::FunctionMap;
+use mongoose_format::locate::Locator;
 
 use crate::project::{MONGOOSE, Project};
 use crate::timing;

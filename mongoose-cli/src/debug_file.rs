@@ -5,9 +5,12 @@ use std::path::Path;
 
 use addr2line::Loader;
 use anyhow::{Context, Result, anyhow};
-use mongoose::__private::desk::{FunctionMap, Locator, Symbol};
-use mongoose::Traceback;
+use mongoose::{Frame, Traceback};
+use mongoose_format::frames::{NamedFrame, Symbol};
+use mongoose_format::function_map::FunctionMap;
+use mongoose_format::locate::Locator;
 use object::Object;
+use serde_json::json;
 
 pub struct DebugFile {
     pub build_id: String,
@@ -20,6 +23,12 @@ pub fn raw_frames(line: &str) -> Option<(&str, &str)> {
     let (_, rest) =
         line.trim().strip_prefix('[')?.strip_suffix(']')?.split_once(" without symbols in ")?;
     rest.rsplit_once(", build id ")?.1.split_once(':')
+}
+
+/// The library prints tracebacks, and its public way to make a frame is from the JSON record's form.
+fn public_frame(NamedFrame { function, file, line, in_app, .. }: NamedFrame) -> Frame {
+    let fields = json!({ "function": function, "file": file, "line": line, "in_app": in_app });
+    serde_json::from_value(fields).expect("these are the fields of a frame")
 }
 
 impl DebugFile {
@@ -79,7 +88,7 @@ impl DebugFile {
             let named = offsets
                 .flat_map(|offset| self.symbols(offset))
                 .filter_map(|symbol| locator.name_frame(&symbol));
-            let text = named.map(|named| named.frame).collect::<Traceback>().to_string();
+            let text = named.map(public_frame).collect::<Traceback>().to_string();
             just_resolved = text.lines().count() - 1;
             lines.extend(text.lines().skip(1).map(str::to_owned));
         }

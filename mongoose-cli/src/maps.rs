@@ -1,7 +1,7 @@
 //! The function maps in a program's bytes.
 
 use anyhow::{Result, bail, ensure};
-use mongoose::__private::desk::{FunctionMap, UnknownFormat};
+use mongoose_format::function_map::{FunctionMap, UnknownFormat};
 
 /// There is at least one.
 pub fn find(binary: &[u8]) -> Result<Vec<FunctionMap<'_>>> {

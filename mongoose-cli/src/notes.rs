@@ -6,8 +6,7 @@ use std::io::{ErrorKind, Write};
 use std::path::Path;
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
-use mongoose::__private::desk::parse_identifier;
-use mongoose::Identifier;
+use mongoose_format::key::{Digits, parse_identifier};
 use semver::Version;
 use toml_edit::{DocumentMut, Item, Table, Value};
 
@@ -27,7 +26,7 @@ pub struct Note {
     pub fixed_in: Option<Version>,
 }
 
-pub type Notes = BTreeMap<Identifier, Note>;
+pub type Notes = BTreeMap<Digits, Note>;
 
 impl Note {
     /// Each part that is there, with what people call it.
@@ -72,7 +71,7 @@ impl NotesFile {
     }
 
     /// `values` are those of [`FIELDS`]: `None` keeps one, and an empty one removes it.
-    pub fn update(&self, digits: Identifier, values: [Option<String>; 4]) -> Result<()> {
+    pub fn update(&self, digits: Digits, values: [Option<String>; 4]) -> Result<()> {
         let path = self.path().canonicalize().or_else(|_| std::path::absolute(self.path()))?;
         update(&path, digits, values)
             .with_context(|| format!("{} was left as it was", self.path().display()))
@@ -136,7 +135,7 @@ fn notes_in(document: &DocumentMut, path: &Path) -> Result<Notes> {
     Ok(notes)
 }
 
-fn update(path: &Path, digits: Identifier, values: [Option<String>; 4]) -> Result<()> {
+fn update(path: &Path, digits: Digits, values: [Option<String>; 4]) -> Result<()> {
     let dir = path.parent().context("it is not a file")?;
     // The file itself is replaced, so two commands at once take turns by its folder.
     let _turn = File::open(dir).and_then(|dir| dir.lock().map(|()| dir));

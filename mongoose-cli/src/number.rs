@@ -2,8 +2,7 @@
 
 use std::str::FromStr;
 
-use mongoose::__private::desk::parse_identifier;
-use mongoose::Identifier;
+use mongoose_format::key::{Digits, parse_identifier};
 
 fn is_digits(text: &str) -> bool {
     !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit())
@@ -12,7 +11,7 @@ fn is_digits(text: &str) -> bool {
 /// `89662` or `501-89662-72`.
 #[derive(Clone)]
 pub struct Number {
-    pub digits: Identifier,
+    pub digits: Digits,
     pub extension: Option<Extension>,
 }
 

@@ -3,11 +3,12 @@
 use std::borrow::Cow;
 
 use jiff::{Timestamp, civil};
-use mongoose::{Identifier, Traceback};
+use mongoose::Traceback;
+use mongoose_format::key::Digits;
 
 #[derive(Clone)]
 pub struct Record {
-    pub digits: Identifier,
+    pub digits: Digits,
     pub time: Timestamp,
     /// The time as the customer's clock showed it, to the second. Every form has this.
     pub clock: civil::DateTime,
@@ -86,7 +87,7 @@ impl Breadcrumbs {
 
 impl Record {
     /// All that a short line tells, but for its kind and its message.
-    pub fn bare(digits: Identifier, time: Timestamp, clock: civil::DateTime) -> Self {
+    pub fn bare(digits: Digits, time: Timestamp, clock: civil::DateTime) -> Self {
         Self {
             digits,
             time,

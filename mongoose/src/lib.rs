@@ -168,8 +168,7 @@ macro_rules! start {
     };
 }
 
-/// For the macros and the `mongoose` command, which are released together with this crate. Nothing
-/// here is stable.
+/// For the macros, which are released together with this crate. Nothing here is stable.
 #[doc(hidden)]
 pub mod __private {
     pub use mongoose_macros::{program, reporters, start as start_with};
@@ -185,21 +184,5 @@ pub mod __private {
 
     pub mod describe {
         pub use crate::capture::error::{Returned, prelude};
-    }
-
-    pub mod desk {
-        pub use crate::identify::blob::checksum;
-        pub use crate::identify::frames::Symbol;
-        pub use crate::identify::symbol::{clean, crate_of};
-        pub mod frame_table {
-            pub use crate::resolve::frame_table::*;
-        }
-        pub use crate::identify::key::{extended, identifier_of, signal_in};
-        pub use crate::identify::locate::Locator;
-        pub use crate::identify::map::{Function, FunctionMap, UnknownFormat};
-        pub use crate::identify::moves::{before as before_move, first_path};
-        pub use crate::identify::wording::Wording;
-        pub use crate::incident::parse_identifier;
-        pub use crate::incident::text::Escaped;
     }
 }

@@ -75,7 +75,7 @@ fn from_the_output_of_cargo_package() {
     succeed(
         package
             .args(
-                "package --no-verify -p mongoose-macros -p mongoose --target-dir target".split(' '),
+                "package --no-verify -p mongoose-format -p mongoose-macros -p mongoose --target-dir target".split(' '),
             )
             .current_dir(&repository),
     );
@@ -88,9 +88,11 @@ fn from_the_output_of_cargo_package() {
         assert!(dir.join(&name).join("LICENSE-MIT").is_file());
         dir.join(name).display().to_string()
     };
-    let (library, macros) = (unpack("mongoose"), unpack("mongoose-macros"));
+    let [library, format, macros] = ["mongoose", "mongoose-format", "mongoose-macros"].map(unpack);
     let dependencies = format!(
-        "dependencies.mongoose = {{ path = '{library}', features = ['email'] }}\npatch.crates-io.mongoose-macros.path = '{macros}'"
+        "dependencies.mongoose = {{ path = '{library}', features = ['email'] }}
+        patch.crates-io.mongoose-format.path = '{format}'
+        patch.crates-io.mongoose-macros.path = '{macros}'"
     );
     assert_same_number_everywhere("by-package", &dependencies);
 }

@@ -4,8 +4,9 @@ use std::fs;
 use std::io::Write;
 
 use anyhow::{Context, Result};
-use mongoose::__private::desk::{Function, Locator, extended, identifier_of, signal_in};
-use mongoose::Identifier;
+use mongoose_format::function_map::Function;
+use mongoose_format::key::{Digits, extended, identifier_of, signal_in};
+use mongoose_format::locate::Locator;
 
 use crate::Status;
 use crate::arguments::Explain;
@@ -48,11 +49,7 @@ pub fn run(arguments: &Explain, out: &mut dyn Write) -> Result<Status> {
 }
 
 /// Each function can match by chance under each signal, so those come only where they are needed.
-fn candidates<'a>(
-    digits: Identifier,
-    locator: &Locator<'a>,
-    with_signals: bool,
-) -> Vec<Candidate<'a>> {
+fn candidates<'a>(digits: Digits, locator: &Locator<'a>, with_signals: bool) -> Vec<Candidate<'a>> {
     let functions = locator
         .map
         .functions()

@@ -6,7 +6,7 @@ use std::io::Write;
 use std::path::Path;
 
 use anyhow::{Context, Result};
-use mongoose::__private::desk::first_path;
+use mongoose_format::moves::first_path;
 use toml_edit::Value;
 
 use crate::arguments::Moved;

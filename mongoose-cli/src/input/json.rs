@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::collections::BTreeMap;
 
 use jiff::{Timestamp, civil};
-use mongoose::__private::desk::parse_identifier;
+use mongoose_format::key::parse_identifier;
 use serde::Deserialize;
 use serde_json::value::RawValue;
 use serde_json::{Deserializer, Value};

@@ -1,9 +1,10 @@
 //! What follows the short line in a long record.
 
+use mongoose_format::key::{identifier_of, signal_in};
+
 use super::RECORD_LIMIT;
 use crate::number::Number;
 use crate::record::{Breadcrumbs, Details, Record, parse_hash};
-use mongoose::__private::desk::{identifier_of, signal_in};
 
 pub const HEADING: &str = "Traceback (most recent call last):";
 

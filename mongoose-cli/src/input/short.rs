@@ -4,7 +4,7 @@ use std::sync::LazyLock;
 
 use jiff::civil;
 use jiff::tz::TimeZone;
-use mongoose::__private::desk::parse_identifier;
+use mongoose_format::key::parse_identifier;
 use regex::Regex;
 
 use crate::record::Record;

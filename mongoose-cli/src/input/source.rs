@@ -10,7 +10,7 @@ use encoding_rs::{Encoding, WINDOWS_1252};
 use indicatif::ProgressBar;
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
-use mongoose::Identifier;
+use mongoose_format::key::Digits;
 
 use super::archive::Budget;
 use super::lines::Line;
@@ -63,7 +63,7 @@ impl<'a> Source<'a> {
         (self.take)(record);
     }
 
-    pub fn add_apology(&mut self, digits: Identifier) {
+    pub fn add_apology(&mut self, digits: Digits) {
         let bare = Record::bare(digits, self.date, TimeZone::system().to_datetime(self.date));
         let (kind, message) = ("unknown".to_owned(), "only its number was sent".to_owned());
         self.add(Record { kind, message, is_apology: true, ..bare });

@@ -3,7 +3,7 @@
 
 use std::collections::{BTreeMap, HashMap};
 
-use mongoose::__private::desk::before_move;
+use mongoose_format::moves::before_move;
 
 use super::table::prefixes;
 use super::version::{Function, Version};

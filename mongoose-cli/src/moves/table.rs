@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, HashSet};
 
-use mongoose::__private::desk::{before_move, first_path};
+use mongoose_format::moves::{before_move, first_path};
 
 use super::Entry;
 use super::version::{Version, names_in};

@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use mongoose::__private::desk::FunctionMap;
+use mongoose_format::function_map::FunctionMap;
 
 pub struct Function {
     pub path: String,
@@ -43,7 +43,7 @@ impl Version {
         let mut seen = HashSet::new();
         let distinct =
             map.functions().into_iter().filter(|function| seen.insert(function.path.clone()));
-        let describe = |function: mongoose::__private::desk::Function| {
+        let describe = |function: mongoose_format::function_map::Function| {
             let mut names = names_in(&function.path);
             let name = names.pop().unwrap_or("").to_owned();
             let owner = names.last().filter(|last| !last.starts_with(char::is_lowercase));

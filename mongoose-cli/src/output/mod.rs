@@ -8,7 +8,7 @@ use std::io::{self, Write};
 
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
-use mongoose::__private::desk::Escaped;
+use mongoose_format::text::Escaped;
 
 use crate::notes::{Note, Notes};
 use crate::ranking::Bug;

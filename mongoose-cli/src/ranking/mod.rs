@@ -10,14 +10,14 @@ use std::collections::{BTreeMap, HashMap};
 use anyhow::{Context, Result};
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
-use mongoose::Identifier;
+use mongoose_format::key::Digits;
 
 use crate::record::{Record, Variant};
 pub use bug::Bug;
 use sightings::{Sighting, Sightings};
 
 /// Five digits can collide, so bugs are told apart by the fingerprint where there is one.
-type Key = (Identifier, Option<u64>);
+type Key = (Digits, Option<u64>);
 
 /// These keep memory flat, however varied the records are.
 const MOST_VARIANTS: usize = 30_000;
@@ -35,7 +35,7 @@ pub struct Ranking {
     sightings: Sightings,
     detail_bytes: usize,
     /// For each number, how often the console's apology has it, and the latest of those.
-    apologies: BTreeMap<Identifier, (u64, Record)>,
+    apologies: BTreeMap<Digits, (u64, Record)>,
 }
 
 impl Ranking {

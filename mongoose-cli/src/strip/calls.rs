@@ -6,7 +6,7 @@
 use std::collections::HashSet;
 use std::ops::Range;
 
-use mongoose::__private::desk::frame_table::{Link, Sort};
+use mongoose_format::frame_table::{Link, Sort};
 use object::{Architecture, Object, ObjectSection};
 
 #[derive(Default)]

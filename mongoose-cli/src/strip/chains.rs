@@ -5,8 +5,10 @@ use std::ops::Range;
 
 use addr2line::Context;
 use anyhow::{Context as _, Result};
-use mongoose::__private::desk::frame_table::{Link, Sort};
-use mongoose::__private::desk::{Locator, Symbol, clean, crate_of};
+use mongoose_format::frame_table::{Link, Sort};
+use mongoose_format::frames::Symbol;
+use mongoose_format::locate::Locator;
+use mongoose_format::symbol::{clean, crate_of};
 use object::{Architecture, Object, ObjectSymbol, SymbolKind};
 
 use super::dwarf::{Dwarf, Slice};
@@ -167,7 +169,7 @@ impl<'a> Chains<'a> {
         let named = self.locator.name_frame(&symbol)?;
         let cleaned = clean(&symbol.name);
         let (name, line, sort) = match named.first_line {
-            Some(line) => (named.frame.file()?, line, Sort::Lost),
+            Some(line) => (named.file.as_deref()?, line, Sort::Lost),
             None => (crate_of(&cleaned).unwrap_or("native code"), 0, Sort::Dependency),
         };
         Some(Link { name: number(&mut self.names, &mut self.numbers, name), line, sort })

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use addr2line::gimli::{self, DwarfSections, EndianSlice, RunTimeEndian, UnitRef};
 use anyhow::{Result, ensure};
-use mongoose::__private::desk::Locator;
+use mongoose_format::locate::Locator;
 use object::{Object, ObjectSection};
 
 pub type Slice<'a> = EndianSlice<'a, RunTimeEndian>;

@@ -5,8 +5,8 @@ use std::ops::Range;
 
 use addr2line::gimli::leb128::write::Leb128;
 use anyhow::{Result, ensure};
-use mongoose::__private::desk::checksum;
-use mongoose::__private::desk::frame_table::{Chain, FORMAT, LONGEST_CHAIN, Link, MAGIC, Sort};
+use mongoose_format::blob::checksum;
+use mongoose_format::frame_table::{Chain, FORMAT, LONGEST_CHAIN, Link, MAGIC, Sort};
 
 /// A look-up reads one block, so this bounds its time; each block costs about ten bytes.
 const STEPS_IN_A_BLOCK: usize = 256;

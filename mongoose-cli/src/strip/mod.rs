@@ -13,8 +13,8 @@ mod tests;
 
 use anyhow::{Context, Result, bail, ensure};
 use memchr::memmem;
-use mongoose::__private::desk::Locator;
-use mongoose::__private::desk::frame_table::{FrameTable, SEAL, SECTION};
+use mongoose_format::frame_table::{FrameTable, SECTION, UNSEALED};
+use mongoose_format::locate::Locator;
 use object::{FileKind, Object, ObjectKind};
 
 use calls::{CallFinder, Calls};
@@ -86,14 +86,14 @@ fn open(original: &[u8]) -> Result<object::File<'_>> {
 }
 
 fn seal(program: &mut [u8], checksum: u32) -> Result<()> {
-    let seals = Vec::from_iter(memmem::find_iter(program, &SEAL[..SEAL.len() - 5]));
+    let seals = Vec::from_iter(memmem::find_iter(program, &UNSEALED[..UNSEALED.len() - 5]));
     ensure!(
         !seals.is_empty(),
         "its Mongoose cannot read a frame table; build it with this release"
     );
     let [a, b, c, d] = checksum.to_le_bytes();
     for at in seals {
-        let room = program.get_mut(at + SEAL.len() - 5..at + SEAL.len());
+        let room = program.get_mut(at + UNSEALED.len() - 5..at + UNSEALED.len());
         room.context("it is cut off or damaged")?.copy_from_slice(&[1, a, b, c, d]);
     }
     Ok(())

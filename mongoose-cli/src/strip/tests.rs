@@ -1,8 +1,10 @@
 //! The table's writer against its reader, and both readers of blobs against damage.
 
 use fastrand::Rng;
-use mongoose::__private::desk::frame_table::{FrameTable, Link, MAGIC, Sort};
-use mongoose::__private::desk::{FunctionMap, Locator, checksum};
+use mongoose_format::blob::checksum;
+use mongoose_format::frame_table::{FrameTable, Link, MAGIC, Sort};
+use mongoose_format::function_map::FunctionMap;
+use mongoose_format::locate::Locator;
 
 use super::encode::Encoder;
 

@@ -32,7 +32,7 @@ pub fn own_crates(invocation: &Invocation) -> Vec<Crate> {
         let Some(manifest) = Manifest::read(&dir.join("Cargo.toml")) else { continue };
         let Some(package) = manifest.get(&["package", "name"]) else { continue };
         // Mongoose is often a path dependency, but never the user's code.
-        if manifest.is_proc_macro() || package == "mongoose" {
+        if manifest.is_proc_macro() || ["mongoose", "mongoose-format"].contains(&package) {
             continue;
         }
         let with_dev = invocation.with_dev_dependencies && dir == invocation.package_dir;

@@ -5,7 +5,8 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Mutex, MutexGuard};
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
-use crate::incident::text::CUT_MARK;
+use mongoose_format::text::CUT_MARK;
+
 use crate::sys::{lock, try_lock};
 
 const KEPT: usize = 100;
@@ -42,7 +43,7 @@ impl Text {
     pub fn finish(&self) -> String {
         let mut text = String::from_utf8_lossy(self.bytes()).into_owned();
         if text.len() > LONGEST {
-            text.truncate(crate::incident::text::prefix(&text, LONGEST - CUT_MARK.len()).len());
+            text.truncate(mongoose_format::text::prefix(&text, LONGEST - CUT_MARK.len()).len());
             text.push_str(CUT_MARK);
         }
         text

@@ -7,7 +7,7 @@ use std::io;
 use std::iter;
 use std::ops::DerefMut;
 
-use crate::incident::text::{self, MESSAGE_LIMIT};
+use mongoose_format::text::{self, MESSAGE_LIMIT};
 
 /// A chain can be made to loop.
 const MOST_CAUSES: usize = 64;

@@ -1,6 +1,7 @@
 //! Tells a reader that has gone, as in `program | head`, from a bug.
 
-use crate::incident::text;
+use mongoose_format::text;
+
 use crate::sys;
 
 /// Whether a panic or an error with this text comes of writing to a closed standard output or error.

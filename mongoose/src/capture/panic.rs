@@ -6,12 +6,13 @@ use std::fmt::{self, Write};
 use std::panic::PanicHookInfo;
 use std::sync::atomic::{AtomicU64, Ordering};
 
+use mongoose_format::text::Escaped;
+
 use super::failure::{Blame, Failure, Place};
 use super::output;
 use super::payload::{Mark, literal_of, message_of};
 use super::stack::Stack;
 use crate::incident::Kind;
-use crate::incident::text::Escaped;
 use crate::sys;
 
 /// Tells threads apart, even while they are being torn down.

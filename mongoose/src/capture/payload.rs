@@ -2,7 +2,7 @@
 
 use std::any::{Any, TypeId};
 
-use crate::incident::text::{self, MESSAGE_LIMIT};
+use mongoose_format::text::{self, MESSAGE_LIMIT};
 
 /// What stays the same while a payload is boxed and passed from thread to thread.
 #[derive(Clone, Copy, PartialEq)]

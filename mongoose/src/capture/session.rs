@@ -3,7 +3,8 @@
 use std::fmt::Display;
 use std::sync::{Arc, Mutex, MutexGuard};
 
-use crate::incident::text;
+use mongoose_format::text;
+
 use crate::sys::{lock, try_lock};
 
 pub const VALUE_LIMIT: usize = 4096;

@@ -4,10 +4,11 @@ use std::hint::black_box;
 use std::panic::PanicHookInfo;
 use std::sync::Mutex;
 
+use mongoose_format::text;
+
 use super::failure::Place;
 use super::panic::ThreadToken;
 use super::payload;
-use crate::incident::text;
 use crate::sys::try_lock;
 
 /// More than it takes to hold the longest message and the deepest stack.

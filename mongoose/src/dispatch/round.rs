@@ -3,11 +3,13 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use mongoose_format::text;
+
 use super::redaction;
 use super::roster::{Member, Roster};
 use super::task::{self, Task};
 use crate::capture::consent;
-use crate::incident::{Incident, text};
+use crate::incident::Incident;
 use crate::reporters::{FileLogReporter, Log, ReportError, Role};
 use crate::sys::{folders, stderr};
 

@@ -1,8 +1,9 @@
 //! Reads a message for news of another panic.
 
+use mongoose_format::text;
+
 use crate::capture::panic::Panic;
 use crate::capture::payload::Mark;
-use crate::incident::text;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Echo {

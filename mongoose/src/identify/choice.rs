@@ -1,7 +1,8 @@
 //! Which key a failure gets.
 
-use super::key;
-use super::locate::Locator;
+use mongoose_format::key;
+use mongoose_format::locate::Locator;
+
 use crate::capture::failure::{Blame, Place};
 use crate::incident::{Basis, Frame, Location};
 

@@ -2,10 +2,11 @@
 
 use std::fmt::{self, Display};
 
+use mongoose_format::key;
+use mongoose_format::text::Escaped;
+
 use super::kinds::Basis;
 use super::record::Incident;
-use super::text::Escaped;
-use crate::identify::key;
 
 const RULE: &str = "------------------------------------------------------------------------";
 
@@ -124,7 +125,7 @@ pub fn summary(incident: &Incident, limit: usize) -> String {
         (incident.session_value("app_name"), incident.session_value("app_version"));
     let message = incident.message.lines().next().unwrap_or("");
     let line = format!("{} in {name} {version}: {message}", shown_identifier(incident));
-    super::text::cut(&Escaped::line(&line), limit)
+    mongoose_format::text::cut(&Escaped::line(&line), limit)
 }
 
 /// What a message says of the ones that were not sent before it.

@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use mongoose_format::key;
 use serde::{Deserialize, Serialize};
 
 /// A Mongoose Incident Identifier: the five digits that name a bug.
@@ -13,7 +14,7 @@ pub struct Identifier(u32);
 
 impl Identifier {
     pub(crate) fn of(fingerprint: u64) -> Self {
-        Self((fingerprint % 100_000) as u32)
+        Self(key::Digits::of(fingerprint).number())
     }
 
     /// The digits as a number below 100,000.
@@ -26,12 +27,6 @@ impl fmt::Display for Identifier {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.pad(&format!("{:05}", self.0))
     }
-}
-
-/// Reads exactly five digits.
-pub fn parse_identifier(digits: &str) -> Option<Identifier> {
-    let is_valid = digits.len() == 5 && digits.bytes().all(|byte| byte.is_ascii_digit());
-    digits.parse().ok().filter(|_| is_valid).map(Identifier)
 }
 
 /// Private, so that these conversions stay out of the public API.
@@ -49,7 +44,9 @@ impl TryFrom<Digits> for Identifier {
     type Error = String;
 
     fn try_from(Digits(text): Digits) -> Result<Self, String> {
-        parse_identifier(&text).ok_or_else(|| format!("{text:?} is not five digits"))
+        key::parse_identifier(&text)
+            .map(|digits| Self(digits.number()))
+            .ok_or_else(|| format!("{text:?} is not five digits"))
     }
 }
 

@@ -2,10 +2,9 @@
 
 use std::fmt;
 
+use mongoose_format::text::Escaped;
 use serde::de::value::{Error, StrDeserializer};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
-
-use super::text::Escaped;
 
 /// What went wrong.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]

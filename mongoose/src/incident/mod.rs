@@ -4,12 +4,11 @@ pub mod forms;
 mod identifier;
 mod kinds;
 mod record;
-pub mod text;
 mod time;
 mod traceback;
 
 pub(crate) use identifier::Hex;
-pub use identifier::{Identifier, parse_identifier};
+pub use identifier::Identifier;
 pub use kinds::{Basis, Kind};
 pub(crate) use record::{Breadcrumb, Image, Presentation, Receiver, Record, SCHEMA};
 pub use record::{Incident, Location};

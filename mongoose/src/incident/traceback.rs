@@ -2,10 +2,10 @@
 
 use std::{fmt, slice};
 
+use mongoose_format::text::Escaped;
 use serde::{Deserialize, Serialize};
 
 use super::identifier::Hex;
-use super::text::Escaped;
 
 /// The calls that led to a failure, most recent last. Frames of Rust's runtime are left out.
 ///
@@ -147,7 +147,7 @@ impl Frame {
 
     fn crate_name(&self) -> &str {
         let from_file = || self.file.as_deref()?.split('/').next();
-        let from_function = || crate::identify::symbol::crate_of(self.function.as_deref()?);
+        let from_function = || mongoose_format::symbol::crate_of(self.function.as_deref()?);
         self.dependency
             .as_deref()
             .or_else(from_file)

@@ -8,9 +8,9 @@ use std::io::{self, BufReader, Write};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
+use mongoose_format::key;
 use serde::{Deserialize, Serialize};
 
-use crate::identify::key;
 use crate::incident::{Hex, Incident};
 use crate::reporters::sender::Sender;
 use crate::sys::{self, folders, stderr};

@@ -5,8 +5,9 @@ use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use mongoose_format::text::{self, Escaped, MESSAGE_LIMIT};
+
 use crate::dispatch::task::Task;
-use crate::incident::text::{self, Escaped, MESSAGE_LIMIT};
 use crate::incident::{Incident, forms};
 use crate::sys::stderr;
 

@@ -21,7 +21,7 @@ impl ReportError {
         let causes = std::iter::successors(error.source(), |&cause| cause.source());
         for cause in causes.take(8).map(ToString::to_string) {
             // Many errors repeat their cause in their own text.
-            if !crate::incident::text::contains(&text, &cause) {
+            if !mongoose_format::text::contains(&text, &cause) {
                 text.extend([": ", &cause]);
             }
         }

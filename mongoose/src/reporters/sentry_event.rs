@@ -1,8 +1,9 @@
 //! An incident as a Sentry event.
 
+use mongoose_format::text;
 use serde_json::{Value, json};
 
-use crate::incident::{Frame, Image, Incident, Traceback, text};
+use crate::incident::{Frame, Image, Incident, Traceback};
 
 /// Servers refuse an event over 1 MiB, and cut a message at 8,192 characters.
 const EVENT_LIMIT: usize = 1_000_000;

@@ -8,11 +8,11 @@ use lettre::transport::smtp::Error;
 use lettre::transport::smtp::client::SmtpConnection;
 use lettre::transport::smtp::commands::{Data, Mail, Rcpt, Rset};
 use lettre::transport::smtp::extension::{Extension, MailParameter};
+use mongoose_format::key;
 
 use super::error::ReportError;
 use super::sender::{Attempt, Fault, Refusal};
 use super::smtp::Server;
-use crate::identify::key;
 use crate::incident::Hex;
 
 /// What has become of the mail for one recipient.

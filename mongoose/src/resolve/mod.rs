@@ -1,7 +1,7 @@
 //! From addresses to frames: debug info, the symbol table, the frame table, and source lines.
 
-pub mod frame_table;
 pub mod modules;
+mod seal;
 mod source;
 pub mod symbols;
 pub mod trace;

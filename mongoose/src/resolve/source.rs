@@ -3,9 +3,11 @@
 use std::path::{Path, PathBuf};
 use std::{env, fs};
 
-use crate::identify::blob;
-use crate::identify::map::FunctionMap;
-use crate::incident::{Frame, text};
+use mongoose_format::blob;
+use mongoose_format::function_map::FunctionMap;
+use mongoose_format::text;
+
+use crate::incident::Frame;
 
 const LARGEST_FILE: u64 = 16 << 20;
 const LONGEST_LINE: usize = 240;

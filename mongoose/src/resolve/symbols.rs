@@ -1,8 +1,10 @@
 //! Asks the frame table, the debug info or the symbol table about an address.
 
-use super::frame_table::{self, FrameTable, Link, Sort};
-use crate::identify::frames::{Origin, Symbol};
-use crate::incident::text;
+use mongoose_format::frame_table::{self, FrameTable, Link, Sort};
+use mongoose_format::frames::{Origin, Symbol};
+use mongoose_format::text;
+
+use super::seal;
 use crate::sys::{Executable, Module, SYMBOLS_ARE_IN_EXECUTABLE, stderr};
 
 /// Finds the functions at an address of this process, the innermost first. The macros choose one
@@ -41,7 +43,7 @@ impl Tables {
     pub const UNREAD: Self = Self { executable: None, found: Vec::new(), frames: None };
 
     fn frames(&mut self, module: &Module) -> Option<&FrameTable<'static>> {
-        let sealed = frame_table::sealed_checksum().filter(|_| module.name.is_empty())?;
+        let sealed = seal::sealed_checksum().filter(|_| module.name.is_empty())?;
         let read = || {
             let table = Executable::open()
                 .and_then(|file| FrameTable::parse(file.section(frame_table::SECTION)?));

@@ -2,19 +2,32 @@
 
 use std::fmt::Write;
 
+use mongoose_format::frames::{NamedFrame, Origin};
+use mongoose_format::locate::Locator;
+
 use super::modules::Modules;
 use super::source;
 use super::symbols::{Lookup, Tables};
 use crate::capture::failure::Place;
 use crate::capture::stack::{FRAME_LIMIT, Kept, Stack};
 use crate::identify::choice::Site;
-use crate::identify::frames::{Named, Origin};
-use crate::identify::locate::Locator;
 use crate::incident::{Frame, Hex, Image, Traceback};
 use crate::sys::Module;
 
 /// `_start` and libc's frames around it, or those that start a thread, are never more than this.
 const START_UP_FRAMES: usize = 3;
+
+/// A frame, and the line at which its function begins if the map named it.
+struct Named {
+    frame: Frame,
+    first_line: Option<u32>,
+}
+
+impl From<NamedFrame> for Named {
+    fn from(NamedFrame { function, file, line, in_app, first_line }: NamedFrame) -> Self {
+        Self { frame: Frame { function, file, line, in_app, ..Frame::default() }, first_line }
+    }
+}
 
 /// A stack's frames, outermost first, on the way to being a traceback.
 #[derive(Default)]
@@ -105,7 +118,7 @@ impl Resolver<'_> {
                 trace.frames.push(Named { frame, first_line: None });
                 continue;
             }
-            let Some(named) = self.locator.name_frame(&symbol) else { continue };
+            let Some(named) = self.locator.name_frame(&symbol).map(Named::from) else { continue };
             trace.has_lines |= named.first_line.is_some() && symbol.file.is_some();
             trace.hints.extend(symbol.file.filter(|_| named.first_line.is_some()));
             trace.frames.push(named);

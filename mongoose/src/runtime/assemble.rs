@@ -6,17 +6,19 @@ use std::hash::{BuildHasher, RandomState};
 use std::sync::{Arc, Mutex, Once, OnceLock};
 use std::time::UNIX_EPOCH;
 
+use mongoose_format::function_map::{Function, FunctionMap};
+use mongoose_format::locate::Locator;
+use mongoose_format::text;
+use mongoose_format::{key, symbol};
+
 use crate::capture::breadcrumbs::Crumb;
 use crate::capture::failure::{Blame, Failure, Place};
 use crate::capture::stack::Stack;
 use crate::fate::{Case, Ending};
 use crate::identify::choice::{self, Evidence, Keying};
-use crate::identify::locate::Locator;
-use crate::identify::map::{Function, FunctionMap};
-use crate::identify::{key, symbol};
 use crate::incident::{
     Basis, Breadcrumb, Frame, Hex, Identifier, Incident, Location, Presentation, Receiver, Record,
-    SCHEMA, Timestamp, Traceback, text,
+    SCHEMA, Timestamp, Traceback,
 };
 use crate::program::Program;
 use crate::resolve::modules::Modules;

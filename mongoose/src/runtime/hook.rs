@@ -8,6 +8,8 @@ use std::sync::{Arc, Mutex};
 use std::time::Instant;
 use std::{process, ptr, thread};
 
+use mongoose_format::text;
+
 use super::report::{self, CLOSED_PIPE_STATUS};
 use super::state::{Newest, Runtime, state};
 use super::{ending, lines, ticker};
@@ -15,7 +17,6 @@ use crate::capture::panic::{Panic, cannot_unwind, panics_before_abort};
 use crate::capture::{payload, starved};
 use crate::dispatch::task::{self, Task};
 use crate::fate::{Decision, Event};
-use crate::incident::text;
 use crate::sys::{self, lock, stderr};
 
 type Hook = dyn Fn(&PanicHookInfo<'_>) + Send + Sync;

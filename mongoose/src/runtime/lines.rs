@@ -5,11 +5,13 @@ use std::panic::PanicHookInfo;
 use std::sync::Arc;
 use std::thread;
 
+use mongoose_format::text;
+
 use super::state::Runtime;
 use crate::capture::panic::{Line, ThreadToken};
 use crate::capture::payload;
 use crate::fate::Case;
-use crate::incident::{forms, text};
+use crate::incident::forms;
 use crate::sys::{self, stderr};
 
 /// Adds each one's number, since the line is often all that a customer sends.

@@ -4,9 +4,10 @@
 use std::cell::Cell;
 use std::fmt::{self, Display};
 
+use mongoose_format::text::{self, Escaped};
+
 use super::folders;
 pub use super::system::write_stderr as write;
-use crate::incident::text::{self, Escaped};
 
 thread_local! {
     static IS_MUTED: Cell<bool> = const { Cell::new(false) };

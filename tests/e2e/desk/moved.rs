@@ -152,8 +152,8 @@ fn maps_of_both_formats_are_read() {
         &ask(&place, "explain 40375 -b new").stdout,
         "shop::basket::checkout\n    src/main.rs, lines 2-4\n    formerly shop::cart::checkout\n",
     );
-    let map = mongoose::__private::desk::FunctionMap::find_all(&new).remove(0).unwrap();
-    let locator = mongoose::__private::desk::Locator::new(map, &[]);
+    let map = mongoose_format::function_map::FunctionMap::find_all(&new).remove(0).unwrap();
+    let locator = mongoose_format::locate::Locator::new(map, &[]);
     let wordings = locator.wordings();
     assert_eq!(
         locator.authors_of("cannot read a: b", &wordings)[0].1.path,

@@ -4,7 +4,7 @@ use std::fs::{self, Permissions};
 use std::os::unix::fs::{PermissionsExt, symlink};
 use std::process::Command;
 
-use mongoose::__private::desk::frame_table::{FrameTable, Link, MAGIC, SECTION, Sort};
+use mongoose_format::frame_table::{FrameTable, Link, MAGIC, SECTION, Sort};
 
 use super::stripped::{crash, planted, strip};
 use super::{Answer, ask, command};

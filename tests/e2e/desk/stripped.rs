@@ -5,9 +5,9 @@ use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use mongoose::__private::desk::FunctionMap;
-use mongoose::__private::desk::frame_table::{FrameTable, SECTION, Sort};
 use mongoose::{Basis, Incident};
+use mongoose_format::frame_table::{FrameTable, SECTION, Sort};
+use mongoose_format::function_map::FunctionMap;
 
 use super::{ask, command};
 use crate::support::project::succeed;

@@ -28,7 +28,7 @@ pub fn write_stderr(text: &str) -> bool {
     // A console would take bytes to be in its own code page.
     let (mut rest, mut units) = (text, [0_u16; 256]);
     while !rest.is_empty() {
-        let piece = crate::incident::text::prefix(rest, units.len());
+        let piece = mongoose_format::text::prefix(rest, units.len());
         let len =
             units.iter_mut().zip(piece.encode_utf16()).map(|(slot, unit)| *slot = unit).count();
         // SAFETY: the array has `len` units.

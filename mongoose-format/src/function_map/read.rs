@@ -1,6 +1,6 @@
-//! Reads the function map that the macros embed. `docs/formats.md` gives the format.
+//! Reads a function map.
 
-use super::blob::{Reader, checksum, split_header};
+use crate::blob::{Reader, checksum, split_header};
 
 const MAGIC: &[u8] = b"\0MongooseMap\0";
 const FORMAT: u8 = 2;
@@ -13,12 +13,14 @@ pub struct FunctionMap<'a> {
     /// The package's version.
     pub app_version: &'a str,
     names: Vec<&'a [u8]>,
-    pub(crate) crates: Vec<Crate<'a>>,
-    pub(crate) files: Vec<File<'a>>,
+    /// The program's own crates. The one that embeds the map is last.
+    pub crates: Vec<Crate<'a>>,
+    /// Their source files.
+    pub files: Vec<File<'a>>,
     /// The table of moved code: each new path, and the old.
     pub moves: Vec<(&'a str, &'a str)>,
     /// Left for `wording` to read, since few programs have any.
-    pub(super) wordings: &'a [u8],
+    pub(crate) wordings: &'a [u8],
 }
 
 /// A path that holds nothing of the machine it was built on.
@@ -26,18 +28,27 @@ pub struct FunctionMap<'a> {
 pub struct Label<'a> {
     /// Relative to the workspace; outside the workspace, only the end of the path.
     pub text: &'a str,
+    /// Whether it is outside the workspace.
     pub outside: bool,
 }
 
+/// One of the program's own crates.
 pub struct Crate<'a> {
+    /// Its name, as in a path.
     pub name: &'a str,
+    /// The folder of its package.
     pub package_dir: Label<'a>,
 }
 
+/// A source file of the program's own code.
 pub struct File<'a> {
+    /// The crate that it belongs to.
     pub crate_name: &'a str,
+    /// Where it is.
     pub path: Label<'a>,
+    /// Its module within the crate, which is empty for the root.
     pub module: &'a str,
+    /// The checksum of its text when it was compiled.
     pub checksum: u32,
     entries: &'a [u8],
 }
@@ -115,7 +126,8 @@ impl<'a> FunctionMap<'a> {
         starts.filter_map(intact).filter_map(parse).collect()
     }
 
-    pub(crate) fn parse(blob: &'a [u8]) -> Option<Self> {
+    /// Reads the map at the start of `blob`, without verifying its checksum.
+    pub fn parse(blob: &'a [u8]) -> Option<Self> {
         let (1..=FORMAT, _, body) = split_header(MAGIC, blob)? else { return None };
         Self::parse_body(body)
     }
@@ -148,7 +160,7 @@ impl<'a> FunctionMap<'a> {
 
     /// The path from which a function's number is made: its own, unless it has moved.
     pub fn key_of(&self, path: &str) -> String {
-        super::moves::first_path(path, &self.moves, &mut |_, _| ())
+        crate::moves::first_path(path, &self.moves, &mut |_, _| ())
     }
 
     /// Whether it has the literals of errors.

@@ -5,9 +5,9 @@ use std::cell::{OnceCell, RefCell};
 use std::collections::HashMap;
 use std::fmt::Write;
 
-use super::blob::Reader;
-use super::locate::Locator;
-use super::map::{Function, Position};
+use crate::blob::Reader;
+use crate::function_map::{Function, Position};
+use crate::locate::Locator;
 
 const MULTIPLIER: u32 = 0x0100_0193;
 /// The top twelve bits of a digest are made from this many bytes, so that it can be searched for.

@@ -1,7 +1,7 @@
 //! From a file and a position to the function around it.
 
-use super::map::{File, Function, FunctionMap, Position};
-use super::paths::{self, CrateFile};
+use crate::function_map::{File, Function, FunctionMap, Position};
+use crate::paths::{self, CrateFile};
 
 /// The function map, with what it takes to match the compiler's paths to the map's.
 #[derive(Default)]
@@ -83,7 +83,7 @@ impl<'a> Locator<'a> {
     }
 
     /// Names a file that no function of the map accounts for.
-    pub(crate) fn crate_file(&self, spelled: &str) -> CrateFile {
+    pub fn crate_file(&self, spelled: &str) -> CrateFile {
         let path = paths::normalize(spelled);
         let label = self.file(&path).map(|file| file.path.text.to_owned());
         let label = label.or_else(|| self.unaliased(&path).next()).unwrap_or_else(|| path.clone());
@@ -99,7 +99,7 @@ impl<'a> Locator<'a> {
     }
 
     /// How a report spells a file: relative to the workspace, or else to its crate.
-    pub(crate) fn display_path(&self, spelled: &str) -> String {
+    pub fn display_path(&self, spelled: &str) -> String {
         match self.file(&paths::normalize(spelled)) {
             Some(file) => file.path.text.to_owned(),
             None => self.crate_file(spelled).path(),

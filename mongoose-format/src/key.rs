@@ -1,8 +1,9 @@
 //! The grammar of keys, and their hash. Neither may ever change: `docs/identifier.md` says why.
 
-use super::paths::{CrateFile, without_suffix};
-use crate::incident::Identifier;
-use crate::incident::text;
+use std::fmt;
+
+use crate::paths::{CrateFile, without_suffix};
+use crate::text;
 
 /// 64-bit FNV-1a.
 pub fn fingerprint(key: &str) -> u64 {
@@ -11,9 +12,37 @@ pub fn fingerprint(key: &str) -> u64 {
     })
 }
 
+/// The five digits of an identifier. They display with their leading zeros.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Digits(u32);
+
+impl Digits {
+    /// The digits that stand for a fingerprint.
+    pub fn of(fingerprint: u64) -> Self {
+        Self((fingerprint % 100_000) as u32)
+    }
+
+    /// The digits as a number below 100,000.
+    pub fn number(self) -> u32 {
+        self.0
+    }
+}
+
+impl fmt::Display for Digits {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(&format!("{:05}", self.0))
+    }
+}
+
 /// The five digits of a key.
-pub fn identifier_of(key: &str) -> Identifier {
-    Identifier::of(fingerprint(key))
+pub fn identifier_of(key: &str) -> Digits {
+    Digits::of(fingerprint(key))
+}
+
+/// Reads exactly five digits.
+pub fn parse_identifier(digits: &str) -> Option<Digits> {
+    let is_valid = digits.len() == 5 && digits.bytes().all(|byte| byte.is_ascii_digit());
+    digits.parse().ok().filter(|_| is_valid).map(Digits)
 }
 
 fn with_literal(key: String, literal: Option<&str>) -> String {

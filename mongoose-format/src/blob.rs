@@ -1,7 +1,7 @@
 //! What the function map and the frame table are made of. `docs/formats.md` describes it.
 
 /// The format number, the checksum and the body. This much is the same in every format.
-pub fn split_header<'a>(magic: &[u8], blob: &'a [u8]) -> Option<(u8, u32, &'a [u8])> {
+pub(crate) fn split_header<'a>(magic: &[u8], blob: &'a [u8]) -> Option<(u8, u32, &'a [u8])> {
     let mut reader = Reader(blob.strip_prefix(magic)?);
     Some((reader.byte()?, reader.word()?, reader.bytes()?))
 }
@@ -13,7 +13,7 @@ pub fn checksum(bytes: &[u8]) -> u32 {
 }
 
 /// It is called from many places, so inlining it would cost every program several kilobytes.
-pub struct Reader<'a>(pub &'a [u8]);
+pub(crate) struct Reader<'a>(pub &'a [u8]);
 
 impl<'a> Reader<'a> {
     fn take(&mut self, len: usize) -> Option<&'a [u8]> {

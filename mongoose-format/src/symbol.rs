@@ -1,7 +1,7 @@
 //! Demangled symbols: cleaning them up, and finding them in the map when there is no line number.
 
-use super::map::{self, Entry, Function, FunctionMap};
-use crate::incident::text;
+use crate::function_map::read::{self, Entry, Function, FunctionMap};
+use crate::text;
 
 /// Removes generic arguments and closure marks, which differ between builds and manglings.
 pub fn clean(symbol: &str) -> String {
@@ -78,7 +78,7 @@ fn likeness(entry: &Entry, symbol: &[&str]) -> Option<usize> {
     let mut names =
         outer.iter().flat_map(|segment| [Some(segment.name), segment.trait_name]).flatten();
     let is_mentioned = |name| {
-        let without_arguments = map::text(name).split('<').next().unwrap_or("");
+        let without_arguments = read::text(name).split('<').next().unwrap_or("");
         last_name(without_arguments).is_none_or(|name| name == "_" || symbol.contains(&name))
     };
     (is_method && names.all(is_mentioned))

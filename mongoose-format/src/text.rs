@@ -2,12 +2,14 @@
 
 use std::fmt::{self, Display, Write};
 
-pub(crate) const MESSAGE_LIMIT: usize = 64 * 1024;
-pub(crate) const CUT_MARK: &str = " [cut]";
+/// The most bytes that a message keeps.
+pub const MESSAGE_LIMIT: usize = 64 * 1024;
+/// What ends a text that has been cut.
+pub const CUT_MARK: &str = " [cut]";
 
 /// `value` as text of at most `limit` bytes, the mark of a cut included. No more than that is
 /// ever copied.
-pub(crate) fn cut(value: &dyn Display, limit: usize) -> String {
+pub fn cut(value: &dyn Display, limit: usize) -> String {
     struct Bounded {
         text: String,
         limit: usize,
@@ -36,13 +38,13 @@ pub(crate) fn cut(value: &dyn Display, limit: usize) -> String {
 }
 
 /// As much of the start of `text` as fits in `limit` bytes.
-pub(crate) fn prefix(text: &str, limit: usize) -> &str {
+pub fn prefix(text: &str, limit: usize) -> &str {
     (0..=limit.min(text.len())).rev().find_map(|end| text.get(..end)).unwrap_or("")
 }
 
 /// Searched for directly, each module would put its own copy of std's search in the user's program.
 #[inline(never)]
-pub(crate) fn contains(text: &str, part: &str) -> bool {
+pub fn contains(text: &str, part: &str) -> bool {
     // Every caught panic is searched for some twenty phrases, and this rules out most of them.
     let may_start = part.bytes().next().is_none_or(|first| text.as_bytes().contains(&first));
     may_start && part.len() <= text.len() && split_once(text, part).is_some()
@@ -50,13 +52,13 @@ pub(crate) fn contains(text: &str, part: &str) -> bool {
 
 /// `str::split_once`, in one copy likewise.
 #[inline(never)]
-pub(crate) fn split_once<'a>(text: &'a str, part: &str) -> Option<(&'a str, &'a str)> {
+pub fn split_once<'a>(text: &'a str, part: &str) -> Option<(&'a str, &'a str)> {
     text.split_once(part)
 }
 
 /// `str::split`, in one copy likewise.
 #[inline(never)]
-pub(crate) fn split<'a>(text: &'a str, part: &str) -> Vec<&'a str> {
+pub fn split<'a>(text: &'a str, part: &str) -> Vec<&'a str> {
     text.split(part).collect()
 }
 
@@ -69,7 +71,7 @@ pub struct Escaped<'a> {
 
 impl<'a> Escaped<'a> {
     /// For a field of the short form: one line, from which the text can be restored.
-    pub(crate) fn field(text: &'a str) -> Self {
+    pub fn field(text: &'a str) -> Self {
         Self { text, kept: &[], backslashes: true }
     }
 
@@ -104,7 +106,7 @@ impl Display for Escaped<'_> {
 }
 
 /// Writes the home folder as `~`, and the password of any URL as `***`.
-pub(crate) fn scrub(text: &str, home: Option<&str>) -> String {
+pub fn scrub(text: &str, home: Option<&str>) -> String {
     let text = hide_passwords(text);
     let Some(home) =
         home.map(|home| home.trim_end_matches(['/', '\\'])).filter(|home| home.len() > 1)

@@ -1,6 +1,6 @@
 //! The many spellings of one source file.
 
-use crate::incident::text;
+use crate::text;
 
 /// Forward slashes only, with `.` and `..` folded.
 pub fn normalize(spelled: &str) -> String {
@@ -41,7 +41,9 @@ pub fn is_fetched(dir: &str) -> bool {
 /// A file named by its crate, with nothing of the machine or the version it was built from.
 #[derive(Debug, PartialEq)]
 pub struct CrateFile {
+    /// The crate's name, with underscores.
     pub crate_name: String,
+    /// The path below its package's folder.
     pub file: String,
 }
 
@@ -56,6 +58,7 @@ impl CrateFile {
         Self { crate_name: name.replace('-', "_"), file: parts[file_start..].join("/") }
     }
 
+    /// Both together, such as `alloc/src/raw_vec/mod.rs`.
     pub fn path(&self) -> String {
         [&self.crate_name, "/", &self.file].concat()
     }

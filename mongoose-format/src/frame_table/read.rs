@@ -1,9 +1,6 @@
-//! Reads the frame table that `mongoose strip` adds to a program. `docs/formats.md` gives the
-//! format, which knows nothing of the kind of executable that holds it.
+//! Reads a frame table.
 
-use std::hint::black_box;
-
-use crate::identify::blob::{Reader, checksum, split_header};
+use crate::blob::{Reader, checksum, split_header};
 
 /// What a table begins with.
 pub const MAGIC: &[u8] = b"\0MongooseFrames\0";
@@ -14,15 +11,10 @@ pub const SECTION: &str = ".mongoose.frames";
 /// Bounds what a damaged table can make the reader allocate.
 pub const LONGEST_CHAIN: usize = 1000;
 
-/// `mongoose strip` replaces the last five bytes with a 1 and the table's checksum. That ties the
-/// table to the program, and shows if a later `strip` has removed it.
-pub static SEAL: [u8; 25] = *b"\0MongooseFramesSeal\0\0\0\0\0\0";
-
-/// The checksum of this program's table, if it was given one.
-pub fn sealed_checksum() -> Option<u32> {
-    let [.., is_sealed, a, b, c, d] = *black_box(&SEAL);
-    (is_sealed == 1).then(|| u32::from_le_bytes([a, b, c, d]))
-}
+/// The seal as a program is compiled with it. `mongoose strip` replaces the last five bytes with a
+/// 1 and the table's checksum. That ties the table to the program, and shows if a later `strip`
+/// has removed it.
+pub const UNSEALED: [u8; 25] = *b"\0MongooseFramesSeal\0\0\0\0\0\0";
 
 /// One link of the chain of calls at an address.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]

@@ -1,6 +1,6 @@
 //! Moved code keeps its number, because its key is the path that it had first.
 
-use crate::incident::text;
+use crate::text;
 
 /// Follows `moves`, each a new path and an old one, from `path`. The longest prefix goes first,
 /// and no move is used twice. `visit` is given the index of each, and the path after it.
@@ -13,7 +13,7 @@ pub fn first_path(
     loop {
         let unused = moves.iter().enumerate().filter(|(index, _)| !used.contains(index));
         let results =
-            unused.filter_map(|(index, &(new, old))| Some((index, before(&path, new, old)?)));
+            unused.filter_map(|(index, &(new, old))| Some((index, before_move(&path, new, old)?)));
         let Some((index, earlier)) = results.max_by_key(|(index, _)| moves[*index].0.len()) else {
             return path;
         };
@@ -24,7 +24,7 @@ pub fn first_path(
 }
 
 /// What `path` was before `old` became `new`, if that covers it.
-pub fn before(path: &str, new: &str, old: &str) -> Option<String> {
+pub fn before_move(path: &str, new: &str, old: &str) -> Option<String> {
     let ends_name = |rest: &&str| rest.is_empty() || rest.starts_with([':', '<']);
     if let Some(rest) = path.strip_prefix(new).filter(ends_name) {
         return Some([old, rest].concat());

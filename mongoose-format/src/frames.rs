@@ -1,10 +1,9 @@
 //! Decides whose code a resolved frame is, and gives it the name that the map has for it.
 
-use super::locate::Locator;
-use super::map::Function;
-use super::{paths, symbol};
-use crate::incident::Frame;
-use crate::incident::text;
+use crate::function_map::Function;
+use crate::locate::Locator;
+use crate::text;
+use crate::{paths, symbol};
 
 /// Crates whose frames say nothing about a bug.
 const RUNTIME_CRATES: &[&str] = &[
@@ -13,6 +12,7 @@ const RUNTIME_CRATES: &[&str] = &[
     "backtrace",
     "core",
     "mongoose",
+    "mongoose_format",
     "panic_abort",
     "panic_unwind",
     "std",
@@ -53,18 +53,25 @@ pub enum Origin {
 }
 
 /// A frame that is worth showing.
-pub struct Named {
-    /// The frame, without source text.
-    pub frame: Frame,
+#[derive(Default)]
+pub struct NamedFrame {
+    /// The function's path.
+    pub function: Option<String>,
+    /// The file, as a report spells it.
+    pub file: Option<String>,
+    /// The line, counted from 1.
+    pub line: Option<u32>,
+    /// Whether this is the program's own code.
+    pub in_app: bool,
     /// Where its function begins, if the map named it, so that the name is the same in every build.
     pub first_line: Option<u32>,
 }
 
 impl<'a> Locator<'a> {
     /// `None` for a frame of the runtime.
-    pub fn name_frame(&self, symbol: &Symbol) -> Option<Named> {
+    pub fn name_frame(&self, symbol: &Symbol) -> Option<NamedFrame> {
         let name = symbol::clean(&symbol.name);
-        let mut frame = Frame::default();
+        let mut frame = NamedFrame::default();
         let by_line = self.by_line(symbol, &name);
         let is_from_table = matches!(symbol.origin, Origin::Table | Origin::TableWithoutLine);
         if symbol.origin == Origin::Table || (by_line.is_some() && !is_from_table) {
@@ -80,13 +87,14 @@ impl<'a> Locator<'a> {
             frame.file = Some(function.file.to_owned());
             frame.function = Some(function.path);
             frame.in_app = true;
-            return Some(Named { frame, first_line: Some(function.lines.0) });
+            frame.first_line = Some(function.lines.0);
+            return Some(frame);
         }
 
         if symbol.origin != Origin::Compiler {
             // Such as derived code, which is in the user's file but in none of its functions.
             (frame.file, frame.in_app) = (symbol.file.clone(), true);
-            return is_from_table.then_some(Named { frame, first_line: None });
+            return is_from_table.then_some(frame);
         }
 
         let file = symbol.file.as_deref().map(|file| self.crate_file(file));
@@ -100,7 +108,7 @@ impl<'a> Locator<'a> {
         frame.file = symbol.file.as_deref().map(|file| self.display_path(file));
         frame.line = symbol.line;
         frame.function = Some(name).filter(|name| !name.is_empty());
-        Some(Named { frame, first_line: None })
+        Some(frame)
     }
 
     /// For an inlined call that has lost its line: the only function of that name in its file.

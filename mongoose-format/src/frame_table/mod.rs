@@ -1,0 +1,6 @@
+//! The frame table, which gives the user's calls at each address of a stripped program.
+//! `docs/formats.md` gives the format, which is the same for every kind of executable.
+
+mod read;
+
+pub use read::{Chain, FORMAT, FrameTable, LONGEST_CHAIN, Link, MAGIC, SECTION, Sort, UNSEALED};
