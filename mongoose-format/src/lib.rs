@@ -12,6 +12,7 @@
 #![forbid(unsafe_code)]
 
 pub mod blob;
+mod digest;
 pub mod frame_table;
 pub mod frames;
 pub mod function_map;
@@ -20,5 +21,7 @@ pub mod locate;
 pub mod moves;
 pub mod paths;
 pub mod symbol;
+#[cfg(test)]
+mod tests;
 pub mod text;
 pub mod wording;

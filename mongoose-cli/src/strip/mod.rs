@@ -1,25 +1,21 @@
 //! From a program with debug info to a stripped one with a frame table.
 //!
 //! [`dwarf`] finds where the chain of calls can change, [`chains`] reads the user's part of it at
-//! each such place, [`encode`] makes the table, and [`elf`] puts it in.
+//! each such place, [`Encoder`] makes the table, and [`elf`] puts it in.
 
 mod calls;
 mod chains;
 mod dwarf;
 mod elf;
-mod encode;
-#[cfg(test)]
-mod tests;
 
 use anyhow::{Context, Result, bail, ensure};
 use memchr::memmem;
-use mongoose_format::frame_table::{FrameTable, SECTION, UNSEALED};
+use mongoose_format::frame_table::{Encoder, FrameTable, SECTION, UNSEALED};
 use mongoose_format::locate::Locator;
 use object::{FileKind, Object, ObjectKind};
 
 use calls::{CallFinder, Calls};
 use chains::Chains;
-use encode::Encoder;
 
 const REMEDY: &str =
     "build it with `debug = \"line-tables-only\"` in the profile, and without `strip`";
@@ -48,7 +44,11 @@ pub fn strip(original: &[u8]) -> Result<Stripped> {
         .context(unreadable)?;
     chains.each(&file, outline.boundaries, &mut |range, chain| {
         finder.count(range.clone(), chain);
-        encoder.add(range, chain)
+        let (Ok(start), Ok(end)) = (range.start.try_into(), range.end.try_into()) else {
+            bail!("its code lies above 4 GiB, where no frame table reaches");
+        };
+        encoder.add(start..end, chain);
+        Ok(())
     })?;
     let table = encoder.finish(file.build_id()?.unwrap_or_default(), &chains.names);
 

@@ -2,5 +2,7 @@
 //! `docs/formats.md` gives the format, which is the same for every kind of executable.
 
 mod read;
+mod write;
 
-pub use read::{Chain, FORMAT, FrameTable, LONGEST_CHAIN, Link, MAGIC, SECTION, Sort, UNSEALED};
+pub use read::{FrameTable, Link, MAGIC, SECTION, Sort, UNSEALED};
+pub use write::Encoder;

@@ -1,6 +1,10 @@
 //! The function map, which says where each function of a program's own code lies. The macros embed
 //! it in the program. `docs/formats.md` gives the format.
 
+mod outline;
 pub(crate) mod read;
+mod write;
 
+pub use outline::{Entry, Item, Pieces, Span, Wording};
 pub use read::{Crate, File, Function, FunctionMap, Label, Position, UnknownFormat};
+pub use write::Encoder;

@@ -1,8 +1,6 @@
 //! Reads a string literal as Rust does, and reduces it to what the map may hold of it.
 
-/// The fixed text before, between and after a literal's placeholders. Only the first and the last
-/// piece can be empty, and a literal with no placeholder has one.
-pub type Pieces = Vec<Vec<u8>>;
+use mongoose_format::function_map::Pieces;
 
 /// The value of a plain or a raw string.
 pub fn value_of(token: &[u8]) -> Option<String> {
@@ -61,18 +59,4 @@ fn placeholder_len(after_brace: &str) -> usize {
     let is_fill = inside.ends_with(':') && rest.starts_with(['<', '^', '>']);
     let more = rest.find('}').filter(|&end| is_fill && !rest[..end].contains(['{', ' ']));
     inside.len() + 1 + more.map_or(0, |end| end + 1)
-}
-
-/// `docs/formats.md` describes it, and the library's `wording.rs` looks for it.
-pub fn digest(piece: &[u8]) -> u32 {
-    let (mut hash, mut start, mut at) = (0_u64, 0, 0);
-    while at < piece.len() {
-        hash = (hash * 0x0100_0193 + piece[at] as u64) & 0xffff_ffff;
-        at += 1;
-        if at <= 4 {
-            start = hash;
-        }
-    }
-    let mixed = |hash: u64| (hash as u32).wrapping_mul(0x9e37_79b1);
-    mixed(start) & 0xfff0_0000 | mixed(hash) >> 12
 }

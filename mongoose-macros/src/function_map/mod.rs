@@ -3,7 +3,6 @@
 //! Only a wrong table of moves may fail a build. Whatever cannot be read or followed is left out, and the
 //! runtime then applies its rule for code elsewhere.
 
-mod encode;
 mod impl_header;
 mod invocation;
 mod lexer;
@@ -22,7 +21,8 @@ mod wordings;
 
 use std::collections::{BTreeSet, HashSet};
 
-use encode::Encoder;
+use mongoose_format::function_map::Encoder;
+
 use invocation::Invocation;
 pub use invocation::Symbols;
 use manifest::Manifest;
@@ -66,11 +66,17 @@ fn build(
             if !krate.is_fetched && std::fs::read_to_string(&manifest).is_ok() {
                 manifests.extend(manifest.into_os_string().into_string());
             }
-            encoder.begin_crate(&krate.name, &labels.of(&krate.package_dir));
+            encoder.begin_crate(&krate.name, labels.of(&krate.package_dir).borrowed());
             modules::walk(&krate.root, extras, &mut visited, &mut |file| {
                 let label = labels.of(file.path);
                 aliases.extend(label.alias(&invocation.spelling(file.path)));
-                encoder.add_file(&label, file);
+                encoder.add_file(
+                    label.borrowed(),
+                    file.module,
+                    file.text,
+                    file.entries,
+                    file.wordings,
+                );
             });
         }
     }

@@ -4,9 +4,10 @@ use std::collections::HashSet;
 use std::fs;
 use std::path::{Path, PathBuf};
 
+use mongoose_format::function_map::{Entry, Wording};
+
 use super::paths::normalize;
-use super::scan::{self, Child, Entry, Extras, Source};
-use super::wordings::Wording;
+use super::scan::{self, Child, Extras, Source};
 
 pub struct ScannedFile<'a> {
     pub path: &'a Path,

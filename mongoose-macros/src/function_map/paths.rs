@@ -2,6 +2,8 @@
 
 use std::path::{Component, Path, PathBuf};
 
+use mongoose_format::function_map;
+
 use super::packages::Crate;
 
 /// Folds `.` and `..` without asking the file system, as Cargo does.
@@ -26,6 +28,10 @@ pub struct Label {
 }
 
 impl Label {
+    pub fn borrowed(&self) -> function_map::Label<'_> {
+        function_map::Label { text: &self.text, outside: self.outside }
+    }
+
     /// The prefix to replace so that `spelling` becomes this label, if the runtime needs one.
     pub fn alias(&self, spelling: &Path) -> Option<(String, String)> {
         let spelling = spelling.to_string_lossy().replace('\\', "/");

@@ -1,48 +1,11 @@
 //! Finds the functions of one file, the scopes that name them, and the files that it brings in.
 
+use mongoose_format::function_map::{Entry, Item, Span, Wording};
+
 use super::impl_header;
 use super::lexer::{Kind, Token};
-use super::tokens::{Position, Tokens};
-use super::wordings::{self, Wording};
-
-#[derive(Debug, PartialEq)]
-pub enum Item {
-    Function(Span),
-    /// An inline module, a trait, or an inherent impl: it only lends its name.
-    Scope,
-    /// `impl Trait for Type`; the entry's name is the type.
-    TraitImpl {
-        trait_name: String,
-    },
-    /// Code outside any function: a static's initialiser, or a macro call that makes items. It
-    /// takes the blame for its own span but lends its name to nothing.
-    Loose(Span),
-}
-
-/// From the first token to the last, inclusive.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Span {
-    pub start: Position,
-    pub end: Position,
-}
-
-#[derive(Debug)]
-pub struct Entry {
-    /// How many entries around this one lend it their names.
-    pub depth: usize,
-    pub name: String,
-    pub item: Item,
-}
-
-impl Entry {
-    /// The entry's part of a function path.
-    pub fn segment(&self) -> String {
-        match &self.item {
-            Item::TraitImpl { trait_name } => format!("<{} as {trait_name}>", self.name),
-            _ => self.name.clone(),
-        }
-    }
-}
+use super::tokens::Tokens;
+use super::wordings;
 
 /// How the source names another file or folder.
 #[derive(Clone)]

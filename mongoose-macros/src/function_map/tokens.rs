@@ -1,9 +1,8 @@
 //! Questions about the shape of a file's tokens: where a body starts, what an attribute says.
 
-use super::lexer::{self, Kind, Token};
+use mongoose_format::function_map::Position;
 
-/// A line and a column, both from 1, as in a panic's location.
-pub type Position = (u32, u32);
+use super::lexer::{self, Kind, Token};
 
 pub struct Tokens<'a> {
     text: &'a [u8],

@@ -2,14 +2,11 @@
 
 use std::ops::Range;
 
-use super::lexer::Kind;
-use super::literal::{self, Pieces};
-use super::tokens::{Position, Tokens};
+use mongoose_format::function_map::{Pieces, Wording};
 
-pub struct Wording {
-    pub position: Position,
-    pub pieces: Pieces,
-}
+use super::lexer::Kind;
+use super::literal;
+use super::tokens::Tokens;
 
 /// Limits the recursion on source that is not Rust.
 const DEEPEST: u8 = 16;

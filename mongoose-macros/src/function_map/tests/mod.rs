@@ -9,7 +9,9 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::sync::LazyLock;
 
-use super::scan::{self, Extras, Item, Span};
+use mongoose_format::function_map::{Item, Span};
+
+use super::scan::{self, Extras};
 
 const ALL: Extras = Extras { tests: true, wordings: true };
 

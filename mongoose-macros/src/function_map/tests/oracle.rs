@@ -2,10 +2,10 @@
 
 use std::fs;
 
+use mongoose_format::function_map::Span;
 use proc_macro2::LineColumn;
 use syn::visit::{self, Visit};
 
-use super::super::scan::Span;
 use super::{FOREIGN_SOURCES, functions};
 
 #[derive(Default)]

@@ -3,12 +3,10 @@
 use std::fs;
 
 use fastrand::Rng;
+use mongoose_format::function_map::{Encoder, Item, Label};
 
-use super::super::encode::Encoder;
 use super::super::lexer::{Kind, tokenize};
-use super::super::modules::ScannedFile;
-use super::super::paths::Label;
-use super::super::scan::{Item, outline};
+use super::super::scan::outline;
 use super::{FOREIGN_SOURCES, keys};
 
 fn some_source(rng: &mut Rng) -> String {
@@ -117,18 +115,9 @@ fn no_input_makes_the_scan_panic_or_give_a_backward_span() {
                 assert!(span.start.0 <= span.end.0, "{}", String::from_utf8_lossy(&text));
             }
         }
-        let label = Label { text: String::new(), outside: false };
+        let label = Label { text: "", outside: false };
         let mut encoder = Encoder::default();
-        encoder.begin_crate("a", &label);
-        encoder.add_file(
-            &label,
-            &ScannedFile {
-                path: "".as_ref(),
-                module: "",
-                text: &text,
-                wordings: &[],
-                entries: &entries,
-            },
-        );
+        encoder.begin_crate("a", label);
+        encoder.add_file(label, "", &text, &entries, &[]);
     }
 }

@@ -1,6 +1,8 @@
 //! Rust as people write and save it. The keys here are frozen: identifiers depend on them.
 
-use super::super::scan::{Span, outline};
+use mongoose_format::function_map::Span;
+
+use super::super::scan::outline;
 use super::{functions, keys};
 
 #[test]

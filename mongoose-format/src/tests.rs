@@ -1,12 +1,11 @@
 //! The table's writer against its reader, and both readers of blobs against damage.
 
 use fastrand::Rng;
-use mongoose_format::blob::checksum;
-use mongoose_format::frame_table::{FrameTable, Link, MAGIC, Sort};
-use mongoose_format::function_map::FunctionMap;
-use mongoose_format::locate::Locator;
 
-use super::encode::Encoder;
+use crate::blob::checksum;
+use crate::frame_table::{Encoder, FrameTable, Link, MAGIC, Sort};
+use crate::function_map::FunctionMap;
+use crate::locate::Locator;
 
 /// `FUZZ_ROUNDS=1000000` makes a long run of it.
 fn rounds() -> u64 {
@@ -33,8 +32,8 @@ fn any_table(rng: &mut Rng) -> (Vec<u8>, Vec<Vec<Link>>) {
                 sort: rng.choice(sorts).unwrap(),
             });
         }
-        let (start, len) = (100 + chains.len() as u64, rng.usize(1..4));
-        encoder.add(start..start + len as u64, &chain).unwrap();
+        let (start, len) = (100 + chains.len() as u32, rng.usize(1..4));
+        encoder.add(start..start + len as u32, &chain);
         chains.extend(vec![chain.clone(); len]);
     }
     (encoder.finish(b"id", &["a.rs".to_owned(), "b.rs".to_owned()]), chains)

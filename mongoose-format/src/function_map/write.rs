@@ -1,16 +1,14 @@
-//! Writes the map's blob. `docs/formats.md` gives the format; `mongoose` reads it.
+//! Writes a function map.
 
 use std::collections::HashMap;
 
-use super::literal;
-use super::modules::ScannedFile;
-use super::moves::Move;
-use super::paths::Label;
-use super::scan::{Entry, Item};
-use super::wordings::Wording;
+use super::outline::{Entry, Item, Wording};
+use super::read::Label;
+use crate::digest::digest;
 
 const MAGIC: &[u8] = b"\0MongooseMap\0";
 
+/// Builds a map, one crate and one file at a time.
 #[derive(Default)]
 pub struct Encoder {
     /// Each distinct name is stored once; entries refer to it by number.
@@ -30,21 +28,29 @@ struct Section {
 
 impl Encoder {
     /// Files added from now on belong to this crate.
-    pub fn begin_crate(&mut self, name: &str, package_dir: &Label) {
+    pub fn begin_crate(&mut self, name: &str, package_dir: Label) {
         self.crates.count += 1;
         put_bytes(&mut self.crates.bytes, name.as_bytes());
         put_label(&mut self.crates.bytes, package_dir);
     }
 
-    pub fn add_file(&mut self, label: &Label, file: &ScannedFile) {
-        let entries = self.entries(file.entries);
-        self.add_wordings(file.wordings);
+    /// Adds a source file. `entries` must be in source order.
+    pub fn add_file(
+        &mut self,
+        label: Label,
+        module: &str,
+        text: &[u8],
+        entries: &[Entry],
+        wordings: &[Wording],
+    ) {
+        let entries = self.entries(entries);
+        self.add_wordings(wordings);
         let out = &mut self.files.bytes;
         self.files.count += 1;
         put_number(out, self.crates.count - 1);
         put_label(out, label);
-        put_bytes(out, file.module.as_bytes());
-        out.extend(checksum(file.text).to_le_bytes());
+        put_bytes(out, module.as_bytes());
+        out.extend(checksum(text).to_le_bytes());
         put_bytes(out, &entries);
     }
 
@@ -66,13 +72,14 @@ impl Encoder {
             for piece in pieces {
                 put_number(out, piece.len());
                 if !piece.is_empty() {
-                    out.extend(literal::digest(piece).to_le_bytes());
+                    out.extend(digest(piece).to_le_bytes());
                 }
             }
         }
     }
 
-    pub fn finish(self, app_name: &str, app_version: &str, moves: &[Move]) -> Vec<u8> {
+    /// Returns the whole map. Each of `moves` is a new path and the old one.
+    pub fn finish(self, app_name: &str, app_version: &str, moves: &[(String, String)]) -> Vec<u8> {
         let mut body = Vec::new();
         put_bytes(&mut body, app_name.as_bytes());
         put_bytes(&mut body, app_version.as_bytes());
@@ -154,7 +161,7 @@ fn put_bytes(out: &mut Vec<u8>, bytes: &[u8]) {
     out.extend_from_slice(bytes);
 }
 
-fn put_label(out: &mut Vec<u8>, label: &Label) {
+fn put_label(out: &mut Vec<u8>, label: Label) {
     out.push(label.outside.into());
     put_bytes(out, label.text.as_bytes());
 }

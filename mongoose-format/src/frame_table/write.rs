@@ -1,16 +1,15 @@
-//! Writes the frame table. `docs/formats.md` gives the format; the library reads it.
+//! Writes a frame table.
 
 use std::mem;
 use std::ops::Range;
 
-use addr2line::gimli::leb128::write::Leb128;
-use anyhow::{Result, ensure};
-use mongoose_format::blob::checksum;
-use mongoose_format::frame_table::{Chain, FORMAT, LONGEST_CHAIN, Link, MAGIC, Sort};
+use super::read::{Chain, FORMAT, LONGEST_CHAIN, Link, MAGIC, Sort};
+use crate::blob::checksum;
 
 /// A look-up reads one block, so this bounds its time; each block costs about ten bytes.
 const STEPS_IN_A_BLOCK: usize = 256;
 
+/// Builds a table, one range of addresses at a time.
 #[derive(Default)]
 pub struct Encoder {
     blocks: Vec<u8>,
@@ -25,15 +24,12 @@ pub struct Encoder {
 
 impl Encoder {
     /// Each range must begin where the one before it ended.
-    pub fn add(&mut self, range: Range<u64>, chain: &[Link]) -> Result<()> {
-        ensure!(
-            range.end <= u32::MAX.into(),
-            "its code lies above 4 GiB, where no frame table reaches"
-        );
+    pub fn add(&mut self, range: Range<u32>, chain: &[Link]) {
+        let range = u64::from(range.start)..u64::from(range.end);
         let chain = &chain[chain.len().saturating_sub(LONGEST_CHAIN)..];
         if self.step_count > 0 && self.chain.links() == chain {
             self.range.end = range.end;
-            return Ok(());
+            return;
         }
         self.end_step();
         if self.step_count == STEPS_IN_A_BLOCK {
@@ -44,9 +40,9 @@ impl Encoder {
         }
         self.change_to(chain);
         (self.range, self.step_count) = (range, self.step_count + 1);
-        Ok(())
     }
 
+    /// Returns the whole table. `names` are the files and crates that links refer to by index.
     pub fn finish(mut self, build_id: &[u8], names: &[String]) -> Vec<u8> {
         self.end_step();
         self.end_block();
@@ -120,8 +116,12 @@ fn zigzag(from: u32, to: u32) -> u64 {
     if to >= from { u64::from(to - from) * 2 } else { u64::from(from - to) * 2 - 1 }
 }
 
-fn put(out: &mut Vec<u8>, number: u64) {
-    out.extend(Leb128::unsigned(number).bytes());
+fn put(out: &mut Vec<u8>, mut number: u64) {
+    while number >= 0x80 {
+        out.push(number as u8 | 0x80);
+        number >>= 7;
+    }
+    out.push(number as u8);
 }
 
 fn put_bytes(out: &mut Vec<u8>, bytes: &[u8]) {
