@@ -1,15 +1,167 @@
-//! The digest that the map has in place of an error's text.
+//! The digests that the map has in place of an error's text, and the search for them in a message.
+//!
+//! The hash is a polynomial one, as in the Rabin-Karp search. `docs/formats.md` gives it.
 
-/// `docs/formats.md` describes it.
-pub fn digest(piece: &[u8]) -> u32 {
-    let (mut hash, mut start, mut at) = (0_u64, 0, 0);
-    while at < piece.len() {
-        hash = (hash * 0x0100_0193 + piece[at] as u64) & 0xffff_ffff;
+use std::cell::{OnceCell, RefCell};
+use std::collections::HashMap;
+
+const MULTIPLIER: u32 = 0x0100_0193;
+/// The top twelve bits of a digest are its anchor. They are made from only this many bytes at the
+/// start, so that one index of a message serves for pieces of any length.
+const ANCHOR: usize = 4;
+
+/// What the map has of the fixed text between two of a literal's placeholders.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Piece {
+    pub len: usize,
+    pub digest: u32,
+}
+
+/// The digest that the writer stores for `bytes`.
+pub fn digest(bytes: &[u8]) -> u32 {
+    // The macros run this unoptimised, so the loop makes no calls.
+    let (mut hash, mut anchor, mut at) = (0_u64, 0, 0);
+    while at < bytes.len() {
+        hash = (hash * MULTIPLIER as u64 + bytes[at] as u64) & 0xffff_ffff;
         at += 1;
-        if at <= 4 {
-            start = hash;
+        if at <= ANCHOR {
+            anchor = hash;
         }
     }
-    let mixed = |hash: u64| (hash as u32).wrapping_mul(0x9e37_79b1);
-    mixed(start) & 0xfff0_0000 | mixed(hash) >> 12
+    combined(mixed(anchor as u32), mixed(hash as u32))
+}
+
+fn mixed(hash: u32) -> u32 {
+    hash.wrapping_mul(0x9e37_79b1)
+}
+
+fn combined(anchor_hash: u32, whole_hash: u32) -> u32 {
+    anchor_hash & 0xfff0_0000 | whole_hash >> 12
+}
+
+/// A text in which the digest of any part takes constant time.
+pub struct Text {
+    /// The hash of each beginning of it, from the empty one. Mixing is linear, so it is done here.
+    hashes: Vec<u32>,
+    /// For each width of anchor, the positions that have each anchor, in order.
+    anchors: [OnceCell<Vec<Vec<u32>>>; ANCHOR],
+    /// For a length and a common anchor, the digests that occur. Many literals ask for the same.
+    sieves: RefCell<HashMap<(usize, u32), Sieve>>,
+}
+
+/// An anchor is common if it has more positions than this.
+const FEW: usize = 64;
+
+/// A bit for each value of a digest's lowest thirteen bits.
+struct Sieve([u64; 128]);
+
+impl Sieve {
+    fn of(digests: impl Iterator<Item = u32>) -> Self {
+        let mut bits = [0; 128];
+        digests.for_each(|digest| bits[digest as usize / 64 % 128] |= 1 << (digest % 64));
+        Self(bits)
+    }
+
+    fn may_have(&self, digest: u32) -> bool {
+        self.0[digest as usize / 64 % 128] >> (digest % 64) & 1 == 1
+    }
+}
+
+impl Text {
+    pub fn new(text: &[u8]) -> Self {
+        let mut hash = 0_u32;
+        let hashes = text.iter().map(|&byte| {
+            hash = hash.wrapping_mul(MULTIPLIER).wrapping_add(byte.into());
+            mixed(hash)
+        });
+        let hashes = [0].into_iter().chain(hashes).collect();
+        Self { hashes, anchors: Default::default(), sieves: Default::default() }
+    }
+
+    fn len(&self) -> usize {
+        self.hashes.len() - 1
+    }
+
+    /// Gives the hash of the `len` bytes at a position.
+    fn hasher(&self, len: usize) -> impl Fn(usize) -> u32 {
+        let shift = MULTIPLIER.wrapping_pow(len as u32);
+        let (starts, ends) = (&self.hashes[..self.hashes.len() - len], &self.hashes[len..]);
+        move |at| ends[at].wrapping_sub(starts[at].wrapping_mul(shift))
+    }
+
+    fn has(&self, piece: Piece, at: usize) -> bool {
+        combined(self.hasher(piece.len.min(ANCHOR))(at), self.hasher(piece.len)(at)) == piece.digest
+    }
+
+    /// The end of the first `piece` that lies between two positions.
+    fn find(&self, piece: Piece, from: usize, to: usize) -> Option<usize> {
+        let (width, last) = (piece.len.min(ANCHOR), to.checked_sub(piece.len)?);
+        let anchors = self.anchors[width.checked_sub(1)?].get_or_init(|| {
+            let (mut anchors, hash) = (vec![Vec::new(); 1 << 12], self.hasher(width));
+            (0..=self.len() - width)
+                .for_each(|at| anchors[hash(at) as usize >> 20].push(at as u32));
+            anchors
+        });
+        let (positions, hash) = (&anchors[piece.digest as usize >> 20], self.hasher(piece.len));
+        let count_before = |limit: usize| positions.partition_point(|&at| (at as usize) < limit);
+        if positions.len() > FEW {
+            let fitting = &positions[..count_before(self.len() - piece.len + 1)];
+            let sift = || Sieve::of(fitting.iter().map(|&at| hash(at as usize) >> 12));
+            let mut sieves = self.sieves.borrow_mut();
+            if !sieves
+                .entry((piece.len, piece.digest >> 20))
+                .or_insert_with(sift)
+                .may_have(piece.digest)
+            {
+                return None;
+            }
+        }
+        let within = positions.get(count_before(from)..count_before(last + 1))?;
+        let is_it = |&&at: &&u32| hash(at as usize) >> 12 == piece.digest & 0xf_ffff;
+        within.iter().find(is_it).map(|&at| at as usize + piece.len)
+    }
+
+    pub fn fits(&self, pieces: &[Piece]) -> bool {
+        match *pieces {
+            [] => false,
+            [whole] => whole.len == self.len() && self.has(whole, 0),
+            [first, ref middle @ .., last] => {
+                self.len().checked_sub(last.len).filter(|&end| end >= first.len).is_some_and(
+                    |end| {
+                        self.has(first, 0)
+                            && self.has(last, end)
+                            && middle
+                                .iter()
+                                .try_fold(first.len, |from, &piece| self.find(piece, from, end))
+                                .is_some()
+                    },
+                )
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn piece(bytes: &[u8]) -> Piece {
+        Piece { len: bytes.len(), digest: digest(bytes) }
+    }
+
+    /// With two letters every anchor is common, so a long text goes through the sieves.
+    #[test]
+    fn a_piece_is_found_where_a_plain_search_finds_it() {
+        let mut rng = fastrand::Rng::with_seed(3);
+        for text_len in [40, 3000] {
+            let mut letters = |len| String::from_iter((0..len).map(|_| rng.char('a'..='b')));
+            let whole = letters(text_len);
+            let text = Text::new(whole.as_bytes());
+            for round in 0..200 {
+                let (part, from, to) = (letters(1 + round % 14), round % 9, text_len - round % 7);
+                let expected = whole[from..to].find(&part).map(|at| from + at + part.len());
+                assert_eq!(text.find(piece(part.as_bytes()), from, to), expected, "{part}");
+            }
+        }
+    }
 }

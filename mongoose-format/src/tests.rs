@@ -1,10 +1,11 @@
-//! The table's writer against its reader, and both readers of blobs against damage.
+//! Each writer against its reader, both against the files that releases have written, and the
+//! readers against damage.
 
 use fastrand::Rng;
 
 use crate::blob::checksum;
 use crate::frame_table::{Encoder, FrameTable, Link, MAGIC, Sort};
-use crate::function_map::FunctionMap;
+use crate::function_map::{self, Entry, File, Function, FunctionMap, Item, Label, Span, Wording};
 use crate::locate::Locator;
 
 /// `FUZZ_ROUNDS=1000000` makes a long run of it.
@@ -84,8 +85,183 @@ fn no_damage_makes_the_tables_reader_panic() {
     assert!(answers > 100);
 }
 
-fn frozen(name: &str) -> Vec<u8> {
+/// A file that a release wrote. These never change.
+pub fn frozen(name: &str) -> Vec<u8> {
     std::fs::read(format!("{}/../tests/formats/{name}", env!("CARGO_MANIFEST_DIR"))).unwrap()
+}
+
+/// What a scan might find in a file, and the functions that the map must give back for it.
+fn any_file<'a>(rng: &mut Rng, module: &str, file: &'a str) -> (Vec<Entry>, Vec<Function<'a>>) {
+    // Some names repeat and some do not, since the two are stored differently.
+    let name = |rng: &mut Rng| {
+        let choices = rng.choice([3, 500]).unwrap();
+        format!("é{}", rng.u32(..choices))
+    };
+    let (mut entries, mut functions, mut path, mut line) = (Vec::new(), Vec::new(), Vec::new(), 1);
+    for _ in 0..rng.usize(..60) {
+        path.truncate(rng.usize(..=path.len()));
+        line += rng.choice([0, 1, 200, 70_000]).unwrap();
+        let span =
+            Span { start: (line, rng.u32(1..300)), end: (line + rng.u32(..300), rng.u32(1..300)) };
+        let item = match rng.u8(..5) {
+            0 => Item::Scope,
+            1 => Item::TraitImpl { trait_name: name(rng) },
+            2 => Item::Loose(span),
+            _ => Item::Function(span),
+        };
+        let entry = Entry { depth: path.len(), name: name(rng), item };
+        path.push(entry.segment());
+        if matches!(entry.item, Item::Function(_) | Item::Loose(_)) {
+            let path = format!("{module}::{}", path.join("::"));
+            functions.push(Function { path, file, lines: (span.start.0, span.end.0) });
+        }
+        entries.push(entry);
+    }
+    (entries, functions)
+}
+
+#[test]
+fn a_map_gives_back_its_files_functions_and_moves() {
+    let files = [("a", "", "a/lib.rs"), ("b", "m::n", "b/m/n.rs"), ("c", "m", "c/größe.rs")];
+    let mut compared = 0;
+    for seed in 0..200 {
+        let mut rng = Rng::with_seed(seed);
+        let (mut encoder, mut expected) = (function_map::Encoder::default(), Vec::new());
+        for (krate, module, file) in files {
+            let outside = krate == "b";
+            let prefix = format!("{krate}::{module}");
+            let (entries, functions) = any_file(&mut rng, prefix.trim_end_matches(':'), file);
+            encoder.begin_crate(krate, Label { text: krate, outside });
+            encoder.add_file(
+                Label { text: file, outside },
+                module,
+                checksum(file.as_bytes()),
+                &entries,
+                &[],
+            );
+            expected.extend(functions);
+        }
+        let moves = vec![("a::new".to_owned(), "a::old".to_owned()); rng.usize(..3)];
+        let blob = encoder.finish("shop", "5.0.1", &moves);
+
+        let program = [b"before", &blob[..], b"after"].concat();
+        let map = FunctionMap::find_all(&program).remove(0).unwrap();
+        assert_eq!((map.app_name, map.app_version), ("shop", "5.0.1"));
+        assert_eq!(map.functions(), expected, "seed {seed}");
+        assert_eq!(map.moves, vec![("a::new", "a::old"); moves.len()]);
+        assert_eq!(map.files.len(), files.len());
+        for (read, (krate, _, file)) in map.files.iter().zip(files) {
+            assert_eq!(
+                (read.checksum, read.path.outside),
+                (checksum(file.as_bytes()), krate == "b")
+            );
+        }
+        compared += expected.len();
+    }
+    assert!(compared > 5000);
+}
+
+#[test]
+fn a_message_leads_to_the_function_that_has_its_literal() {
+    let mut rng = Rng::with_seed(4);
+    let letters =
+        |rng: &mut Rng| -> Vec<u8> { (0..rng.usize(1..9)).map(|_| rng.u8(b'a'..=b'z')).collect() };
+    let (mut entries, mut wordings) = (Vec::new(), Vec::new());
+    for line in 1..=300 {
+        let span = Span { start: (line, 1), end: (line, 80) };
+        entries.push(Entry { depth: 0, name: format!("f{line}"), item: Item::Function(span) });
+        let mut pieces: Vec<_> = (0..rng.usize(1..5)).map(|_| letters(&mut rng)).collect();
+        // The line's number keeps one literal from fitting another's message.
+        rng.choice(&mut pieces).unwrap().extend(format!("<{line}>").bytes());
+        if rng.bool() {
+            pieces.insert(0, Vec::new());
+        }
+        if rng.bool() {
+            pieces.push(Vec::new());
+        }
+        wordings.push(Wording { position: (line, 9), pieces });
+    }
+    let (mut encoder, label) =
+        (function_map::Encoder::default(), Label { text: "a.rs", outside: false });
+    encoder.begin_crate("shop", label);
+    encoder.add_file(label, "", 0, &entries, &wordings);
+    let blob = encoder.finish("shop", "1.0.0", &[]);
+
+    let locator = Locator::new(FunctionMap::parse(&blob).unwrap(), &[]);
+    let read = locator.wordings();
+    for Wording { position, pieces } in wordings {
+        let message =
+            String::from_utf8(pieces.join("DATA".repeat(rng.usize(..3)).as_bytes())).unwrap();
+        let authors = locator.authors_of(&message, &read);
+        let found: Vec<_> =
+            authors.iter().map(|(literal, function)| (literal.position, &*function.path)).collect();
+        assert_eq!(found, [(position, &*format!("shop::f{}", position.0))], "{message}");
+    }
+    assert!(locator.authors_of("no such message", &read).is_empty());
+}
+
+#[test]
+fn the_released_map_of_format_2_is_written_byte_for_byte() {
+    let function = |depth, name: &str, start, end| Entry {
+        depth,
+        name: name.to_owned(),
+        item: Item::Function(Span { start, end }),
+    };
+    let entries = [
+        Entry { depth: 0, name: "basket".to_owned(), item: Item::Scope },
+        function(1, "checkout", (2, 9), (4, 5)),
+        function(0, "main", (7, 1), (7, 12)),
+    ];
+    let wording =
+        Wording { position: (3, 23), pieces: ["cannot read ", ": ", ""].map(Vec::from).into() };
+    let label = |text| Label { text, outside: false };
+    let mut encoder = function_map::Encoder::default();
+    encoder.begin_crate("shop", label(""));
+    encoder.add_file(label("src/main.rs"), "", 0x9cc8_17a3, &entries, &[wording]);
+    let moves = [("shop::basket".to_owned(), "shop::cart".to_owned())];
+    assert_eq!(encoder.finish("shop", "1.0.0", &moves), frozen("v2/function-map.bin"));
+}
+
+#[test]
+fn the_released_map_of_format_1_is_read_and_written_byte_for_byte() {
+    let released = frozen("v1/function-map.bin");
+    let map = FunctionMap::parse(&released).unwrap();
+    assert!(map.functions().iter().any(|function| function.path == "shop::cart::checkout"));
+
+    let mut encoder = function_map::Encoder::default();
+    for krate in &map.crates {
+        encoder.begin_crate(krate.name, krate.package_dir);
+        for file in map.files.iter().filter(|file| file.crate_name == krate.name) {
+            encoder.add_file(file.path, file.module, file.checksum, &entries_of(&map, file), &[]);
+        }
+    }
+    assert_eq!(encoder.finish(map.app_name, map.app_version, &[]), released);
+}
+
+/// Turns what the reader visits back into what the writer takes.
+fn entries_of<'a>(map: &FunctionMap<'a>, file: &File<'a>) -> Vec<Entry> {
+    let text = |bytes: &[u8]| String::from_utf8(bytes.to_vec()).unwrap();
+    let (mut entries, mut open) = (Vec::new(), Vec::new());
+    map.each_in(file, &mut |visited| {
+        let span = Span { start: visited.start, end: visited.end };
+        for (depth, segment) in visited.segments.iter().enumerate() {
+            let is_last = depth + 1 == visited.segments.len();
+            if !is_last && open.get(depth) == Some(&(segment.name, segment.trait_name)) {
+                continue;
+            }
+            open.truncate(depth);
+            open.push((segment.name, segment.trait_name));
+            let item = match segment.trait_name {
+                Some(name) => Item::TraitImpl { trait_name: text(name) },
+                None if segment.is_function => Item::Function(span),
+                None if is_last => Item::Loose(span),
+                None => Item::Scope,
+            };
+            entries.push(Entry { depth, name: text(segment.name), item });
+        }
+    })
+    .unwrap();
+    entries
 }
 
 #[test]

@@ -153,3 +153,27 @@ impl Chain {
         Some(())
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::frame_table::Encoder;
+
+    #[test]
+    fn the_released_table_is_read_and_written_byte_for_byte() {
+        let released = crate::tests::frozen("v2/frame-table.bin");
+        let table = FrameTable::parse(&released).unwrap();
+        let mut encoder = Encoder::default();
+        for &(mut start, steps) in &table.blocks {
+            let (mut reader, mut chain) = (Reader(steps), Chain::default());
+            while !reader.0.is_empty() {
+                chain.step(&mut reader).unwrap();
+                let end = start + reader.number().unwrap();
+                encoder.add(start..end, chain.links());
+                start = end;
+            }
+        }
+        let names: Vec<String> = table.names.iter().map(|&name| name.to_owned()).collect();
+        assert_eq!(encoder.finish(table.build_id, &names), released);
+    }
+}

@@ -4,7 +4,7 @@ use std::mem;
 use std::ops::Range;
 
 use super::read::{Chain, FORMAT, LONGEST_CHAIN, Link, MAGIC, Sort};
-use crate::blob::checksum;
+use crate::blob::{put_bytes, put_number, with_header};
 
 /// A look-up reads one block, so this bounds its time; each block costs about ten bytes.
 const STEPS_IN_A_BLOCK: usize = 256;
@@ -14,18 +14,17 @@ const STEPS_IN_A_BLOCK: usize = 256;
 pub struct Encoder {
     blocks: Vec<u8>,
     /// The first address of the last block that is in `blocks`, and of the one being written.
-    starts: (u64, u64),
+    starts: (u32, u32),
     steps: Vec<u8>,
     step_count: usize,
     /// The chain of the last step, whose length is not yet written, and its range.
     chain: Chain,
-    range: Range<u64>,
+    range: Range<u32>,
 }
 
 impl Encoder {
     /// Each range must begin where the one before it ended.
     pub fn add(&mut self, range: Range<u32>, chain: &[Link]) {
-        let range = u64::from(range.start)..u64::from(range.end);
         let chain = &chain[chain.len().saturating_sub(LONGEST_CHAIN)..];
         if self.step_count > 0 && self.chain.links() == chain {
             self.range.end = range.end;
@@ -48,22 +47,20 @@ impl Encoder {
         self.end_block();
         let mut body = Vec::new();
         put_bytes(&mut body, build_id);
-        put(&mut body, names.len() as u64);
+        put_number(&mut body, names.len() as u64);
         names.iter().for_each(|name| put_bytes(&mut body, name.as_bytes()));
         body.extend(self.blocks);
-        let mut blob = [MAGIC, &[FORMAT], &checksum(&body).to_le_bytes()].concat();
-        put_bytes(&mut blob, &body);
-        blob
+        with_header(MAGIC, FORMAT, &body)
     }
 
     fn end_step(&mut self) {
         if self.step_count > 0 {
-            put(&mut self.steps, self.range.end - self.range.start);
+            put_number(&mut self.steps, (self.range.end - self.range.start).into());
         }
     }
 
     fn end_block(&mut self) {
-        put(&mut self.blocks, self.starts.1 - self.starts.0);
+        put_number(&mut self.blocks, (self.starts.1 - self.starts.0).into());
         put_bytes(&mut self.blocks, &mem::take(&mut self.steps));
         (self.starts.0, self.step_count, self.chain) = (self.starts.1, 0, Chain::default());
     }
@@ -83,9 +80,9 @@ impl Encoder {
             _ => None,
         };
         let (dropped, added) = ((before.len() - kept) as u64, (chain.len() - kept) as u64);
-        put(out, short_step.unwrap_or(dropped * 8 + added.min(3) * 2));
+        put_number(out, short_step.unwrap_or(dropped * 8 + added.min(3) * 2));
         if added >= 3 {
-            put(out, added);
+            put_number(out, added);
         }
         self.chain.cut(kept);
         for &link in &chain[kept..] {
@@ -99,32 +96,19 @@ impl Encoder {
 
 fn put_link(out: &mut Vec<u8>, base: Link, Link { name, line, sort }: Link) {
     let is_plain = name == base.name && sort == Sort::Line;
-    put(out, zigzag(base.line, line) * 2 + u64::from(!is_plain));
+    put_number(out, zigzag(base.line, line) * 2 + u64::from(!is_plain));
     let name = u64::from(name) * 4;
     match sort {
         _ if is_plain => {}
-        Sort::Line => put(out, name),
+        Sort::Line => put_number(out, name),
         Sort::Column(column) => {
-            [name + 1, column.into()].into_iter().for_each(|number| put(out, number))
+            [name + 1, column.into()].into_iter().for_each(|number| put_number(out, number))
         }
-        Sort::Lost => put(out, name + 2),
-        Sort::Dependency => put(out, name + 3),
+        Sort::Lost => put_number(out, name + 2),
+        Sort::Dependency => put_number(out, name + 3),
     }
 }
 
 fn zigzag(from: u32, to: u32) -> u64 {
     if to >= from { u64::from(to - from) * 2 } else { u64::from(from - to) * 2 - 1 }
-}
-
-fn put(out: &mut Vec<u8>, mut number: u64) {
-    while number >= 0x80 {
-        out.push(number as u8 | 0x80);
-        number >>= 7;
-    }
-    out.push(number as u8);
-}
-
-fn put_bytes(out: &mut Vec<u8>, bytes: &[u8]) {
-    put(out, bytes.len() as u64);
-    out.extend(bytes);
 }

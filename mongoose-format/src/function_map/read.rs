@@ -2,7 +2,7 @@
 
 use crate::blob::{Reader, checksum, split_header};
 
-const MAGIC: &[u8] = b"\0MongooseMap\0";
+pub(super) const MAGIC: &[u8] = b"\0MongooseMap\0";
 const FORMAT: u8 = 2;
 
 /// Where each function of a program's own code lies. It borrows from the blob.
@@ -147,7 +147,7 @@ impl<'a> FunctionMap<'a> {
                 crate_name: map.crates.get(reader.number()? as usize)?.name,
                 path: label(&mut reader)?,
                 module: reader.text()?,
-                checksum: reader.word()?,
+                checksum: reader.u32_le()?,
                 entries: reader.bytes()?,
             });
         }

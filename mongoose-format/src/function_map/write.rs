@@ -3,16 +3,15 @@
 use std::collections::HashMap;
 
 use super::outline::{Entry, Item, Wording};
-use super::read::Label;
+use super::read::{Label, MAGIC};
+use crate::blob::{put_bytes, put_number, with_header};
 use crate::digest::digest;
-
-const MAGIC: &[u8] = b"\0MongooseMap\0";
 
 /// Builds a map, one crate and one file at a time.
 #[derive(Default)]
 pub struct Encoder {
     /// Each distinct name is stored once; entries refer to it by number.
-    names: HashMap<String, usize>,
+    names: HashMap<String, u64>,
     name_table: Vec<u8>,
     crates: Section,
     files: Section,
@@ -22,7 +21,7 @@ pub struct Encoder {
 
 #[derive(Default)]
 struct Section {
-    count: usize,
+    count: u64,
     bytes: Vec<u8>,
 }
 
@@ -34,12 +33,12 @@ impl Encoder {
         put_label(&mut self.crates.bytes, package_dir);
     }
 
-    /// Adds a source file. `entries` must be in source order.
+    /// Adds a source file. `checksum` is that of its text, and `entries` must be in source order.
     pub fn add_file(
         &mut self,
         label: Label,
         module: &str,
-        text: &[u8],
+        checksum: u32,
         entries: &[Entry],
         wordings: &[Wording],
     ) {
@@ -50,7 +49,7 @@ impl Encoder {
         put_number(out, self.crates.count - 1);
         put_label(out, label);
         put_bytes(out, module.as_bytes());
-        out.extend(checksum(text).to_le_bytes());
+        out.extend(checksum.to_le_bytes());
         put_bytes(out, &entries);
     }
 
@@ -64,13 +63,13 @@ impl Encoder {
         let (out, mut previous_line) = (&mut self.wordings.bytes, 0);
         self.wordings.count += 1;
         put_number(out, self.files.count);
-        put_number(out, in_order.len());
+        put_number(out, in_order.len() as u64);
         for &Wording { position: (line, column), ref pieces } in in_order {
-            put_number(out, (line - std::mem::replace(&mut previous_line, line)) as usize);
-            put_number(out, column as usize);
-            put_number(out, pieces.len());
+            put_number(out, (line - std::mem::replace(&mut previous_line, line)) as u64);
+            put_number(out, column as u64);
+            put_number(out, pieces.len() as u64);
             for piece in pieces {
-                put_number(out, piece.len());
+                put_number(out, piece.len() as u64);
                 if !piece.is_empty() {
                     out.extend(digest(piece).to_le_bytes());
                 }
@@ -83,16 +82,18 @@ impl Encoder {
         let mut body = Vec::new();
         put_bytes(&mut body, app_name.as_bytes());
         put_bytes(&mut body, app_version.as_bytes());
-        for section in
-            [Section { count: self.names.len(), bytes: self.name_table }, self.crates, self.files]
-        {
+        for section in [
+            Section { count: self.names.len() as u64, bytes: self.name_table },
+            self.crates,
+            self.files,
+        ] {
             put_number(&mut body, section.count);
             body.extend_from_slice(&section.bytes);
         }
         // An earlier `mongoose` command can go on reading a map that needs nothing new.
         let format = if moves.is_empty() && self.wordings.count == 0 { 1 } else { 2 };
         if format == 2 {
-            put_number(&mut body, moves.len());
+            put_number(&mut body, moves.len() as u64);
             moves
                 .iter()
                 .flat_map(|(new, old)| [new, old])
@@ -100,14 +101,12 @@ impl Encoder {
             put_number(&mut body, self.wordings.count);
             body.extend_from_slice(&self.wordings.bytes);
         }
-        let mut blob = [MAGIC, &[format], &checksum(&body).to_le_bytes()].concat();
-        put_bytes(&mut blob, &body);
-        blob
+        with_header(MAGIC, format, &body)
     }
 
     fn entries(&mut self, entries: &[Entry]) -> Vec<u8> {
         let mut out = Vec::new();
-        put_number(&mut out, self.names.len());
+        put_number(&mut out, self.names.len() as u64);
         let mut previous_line = 0;
         for (at, entry) in entries.iter().enumerate() {
             let (tag, span) = match &entry.item {
@@ -120,16 +119,16 @@ impl Encoder {
             if span.is_none() && is_empty() {
                 continue;
             }
-            put_number(&mut out, entry.depth * 4 + tag);
+            put_number(&mut out, entry.depth as u64 * 4 + tag);
             put_number(&mut out, self.name_number(&entry.name));
             if let Item::TraitImpl { trait_name } = &entry.item {
                 put_number(&mut out, self.name_number(trait_name));
             }
             if let Some(span) = span {
-                put_number(&mut out, span.start.0.saturating_sub(previous_line) as usize);
-                put_number(&mut out, span.start.1 as usize);
-                put_number(&mut out, (span.end.0 - span.start.0) as usize);
-                put_number(&mut out, span.end.1 as usize);
+                put_number(&mut out, span.start.0.saturating_sub(previous_line) as u64);
+                put_number(&mut out, span.start.1 as u64);
+                put_number(&mut out, (span.end.0 - span.start.0) as u64);
+                put_number(&mut out, span.end.1 as u64);
                 previous_line = span.start.0;
             }
         }
@@ -137,44 +136,17 @@ impl Encoder {
     }
 
     /// A name's first use is 0, which is short: the reader counts those.
-    fn name_number(&mut self, name: &str) -> usize {
+    fn name_number(&mut self, name: &str) -> u64 {
         if let Some(number) = self.names.get(name) {
             return *number;
         }
         put_bytes(&mut self.name_table, name.as_bytes());
-        self.names.insert(name.to_owned(), self.names.len() + 1);
+        self.names.insert(name.to_owned(), self.names.len() as u64 + 1);
         0
     }
-}
-
-/// LEB128.
-fn put_number(out: &mut Vec<u8>, mut number: usize) {
-    while number >= 0x80 {
-        out.push(number as u8 | 0x80);
-        number >>= 7;
-    }
-    out.push(number as u8);
-}
-
-fn put_bytes(out: &mut Vec<u8>, bytes: &[u8]) {
-    put_number(out, bytes.len());
-    out.extend_from_slice(bytes);
 }
 
 fn put_label(out: &mut Vec<u8>, label: Label) {
     out.push(label.outside.into());
     put_bytes(out, label.text.as_bytes());
-}
-
-/// 32-bit FNV-1a, less carriage returns, so that a Windows checkout gives the same map. Written
-/// without calls, for the reason given in the lexer.
-fn checksum(bytes: &[u8]) -> u32 {
-    let (mut hash, mut at, len) = (0x811c_9dc5_u64, 0, bytes.len());
-    while at < len {
-        if bytes[at] != b'\r' {
-            hash = ((hash ^ bytes[at] as u64) * 0x0100_0193) & 0xffff_ffff;
-        }
-        at += 1;
-    }
-    hash as u32
 }

@@ -21,6 +21,7 @@ mod wordings;
 
 use std::collections::{BTreeSet, HashSet};
 
+use mongoose_format::blob::checksum;
 use mongoose_format::function_map::Encoder;
 
 use invocation::Invocation;
@@ -73,7 +74,7 @@ fn build(
                 encoder.add_file(
                     label.borrowed(),
                     file.module,
-                    file.text,
+                    checksum(file.text),
                     file.entries,
                     file.wordings,
                 );

@@ -118,6 +118,6 @@ fn no_input_makes_the_scan_panic_or_give_a_backward_span() {
         let label = Label { text: "", outside: false };
         let mut encoder = Encoder::default();
         encoder.begin_crate("a", label);
-        encoder.add_file(label, "", &text, &entries, &[]);
+        encoder.add_file(label, "", 0, &entries, &[]);
     }
 }
