@@ -7,6 +7,7 @@ pub mod folders;
 pub mod stderr;
 mod sync;
 mod types;
+pub mod volatile;
 
 #[cfg(unix)]
 mod unix;

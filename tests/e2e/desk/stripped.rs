@@ -16,6 +16,8 @@ use crate::support::{Build, Place, Project, ROOT, assert_has, assert_lacks, numb
 const UNMERGED: [&str; 2] =
     ["-Cllvm-args=-simplifycfg-sink-common=false", "-Cllvm-args=-enable-tail-merge=false"];
 const ABORT: &str = "-Cpanic=abort";
+/// This build also proves that the frame table's seal is read from memory. An optimiser that sees
+/// the whole program knows that no code writes to it, and would drop the table's reader.
 const LTO: Build = Build::release("lines-lto", &["debug='line-tables-only'", "lto='fat'"]);
 
 pub fn planted(build: Build) -> PathBuf {
