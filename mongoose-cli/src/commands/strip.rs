@@ -40,19 +40,6 @@ pub fn run(arguments: &Strip, out: &mut dyn Write) -> Result<Status> {
     let (before, after, table) = (original.len(), stripped.program.len(), stripped.table_len);
     let name = line(&output.to_string_lossy());
     writeln!(out, "{name}: {after} bytes, from {before}; the frame table is {table} of them.")?;
-    if let Some(calls) = stripped.calls {
-        writeln!(
-            out,
-            "{} of the {} direct calls in your code have no line.",
-            calls.without_line, calls.all
-        )?;
-        if calls.without_line > 0 {
-            writeln!(
-                out,
-                "The compiler merged those, so a traceback through one may lack a frame."
-            )?;
-        }
-    }
     Ok(Status::Done)
 }
 

@@ -37,7 +37,7 @@ type Instance = Option<usize>;
 type Frames = Vec<(Instance, Option<Link>)>;
 
 /// The functions of the symbol table, in order, with no two at one address.
-pub fn functions<'a>(file: &object::File<'a>) -> Vec<(Range<u64>, &'a str)> {
+fn functions<'a>(file: &object::File<'a>) -> Vec<(Range<u64>, &'a str)> {
     // On 32-bit ARM, the lowest bit marks Thumb code.
     let mask = !u64::from(file.architecture() == Architecture::Arm);
     let is_code = |symbol: &object::Symbol| symbol.kind() == SymbolKind::Text && symbol.size() > 0;

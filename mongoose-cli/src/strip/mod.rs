@@ -3,7 +3,6 @@
 //! [`dwarf`] finds where the chain of calls can change, [`chains`] reads the user's part of it at
 //! each such place, [`Encoder`] makes the table, and [`elf`] puts it in.
 
-mod calls;
 mod chains;
 mod dwarf;
 mod elf;
@@ -14,7 +13,6 @@ use mongoose_format::frame_table::{Encoder, FrameTable, SECTION, UNSEALED};
 use mongoose_format::locate::Locator;
 use object::{FileKind, Object, ObjectKind};
 
-use calls::{CallFinder, Calls};
 use chains::Chains;
 
 const REMEDY: &str =
@@ -23,8 +21,6 @@ const REMEDY: &str =
 pub struct Stripped {
     pub program: Vec<u8>,
     pub table_len: usize,
-    /// `None` for a processor whose calls are not known.
-    pub calls: Option<Calls>,
 }
 
 pub fn strip(original: &[u8]) -> Result<Stripped> {
@@ -39,11 +35,10 @@ pub fn strip(original: &[u8]) -> Result<Stripped> {
     let outline = dwarf::outline(&dwarf::borrow(&sections, &file), &locator).context(unreadable)?;
     ensure!(!outline.boundaries.is_empty(), "it has no debug info for its own code; {REMEDY}");
 
-    let (mut encoder, mut finder) = (Encoder::default(), CallFinder::new(&file));
+    let mut encoder = Encoder::default();
     let mut chains = Chains::new(dwarf::borrow(&sections, &file), &locator, outline.roots)
         .context(unreadable)?;
     chains.each(&file, outline.boundaries, &mut |range, chain| {
-        finder.count(range.clone(), chain);
         let (Ok(start), Ok(end)) = (range.start.try_into(), range.end.try_into()) else {
             bail!("its code lies above 4 GiB, where no frame table reaches");
         };
@@ -57,7 +52,7 @@ pub fn strip(original: &[u8]) -> Result<Stripped> {
         &mut program,
         FrameTable::parse(&table).context("its frame table is too large")?.checksum,
     )?;
-    Ok(Stripped { program, table_len: table.len(), calls: finder.finish() })
+    Ok(Stripped { program, table_len: table.len() })
 }
 
 fn open(original: &[u8]) -> Result<object::File<'_>> {

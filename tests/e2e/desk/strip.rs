@@ -34,7 +34,8 @@ fn in_place_it_keeps_the_permissions_the_build_id_the_link_and_the_original() {
     fs::set_permissions(place.path("original"), Permissions::from_mode(0o750)).unwrap();
     symlink("original", place.path("link")).unwrap();
     let answer = ask(&place, "strip link --debug-file kept");
-    assert_has(&answer.stdout, " direct calls in your code have no line.\n");
+    assert_has(&answer.stdout, &format!(" bytes, from {}; the frame table is ", original.len()));
+    assert_eq!((answer.stdout.lines().count(), &*answer.stderr), (1, ""));
     assert!(place.path("link").is_symlink() && fs::read(place.path("kept")).unwrap() == original);
     assert_eq!(fs::metadata(place.path("original")).unwrap().permissions().mode() & 0o7777, 0o750);
     assert_eq!(shell(&place, "readelf -n original"), shell(&place, "readelf -n kept"));
