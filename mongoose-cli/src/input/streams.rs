@@ -33,8 +33,18 @@ static COLOUR: LazyLock<Regex> =
 #[derive(Default)]
 pub struct Streams {
     bare: Prefixed,
-    /// By writer. The text is a line that is not yet whole.
-    wrapped: Vec<(String, String, Prefixed)>,
+    /// One for each writer, the most recently used last.
+    wrapped: Vec<Stream>,
+}
+
+/// The lines of one writer, which a collector has wrapped and may have cut into chunks.
+struct Stream {
+    writer: String,
+    /// The chunks of a line whose end has not come yet.
+    pending: String,
+    /// The line of the file that held the latest chunk.
+    number: u64,
+    reader: Prefixed,
 }
 
 /// Lines that may each have a prefix.
@@ -61,9 +71,52 @@ fn unwrap(line: &str) -> Option<(String, Cow<'_, str>, bool)> {
     let name =
         TEXT_FIELDS.into_iter().find(|name| fields.get(*name).is_some_and(Value::is_string))?;
     let Value::String(text) = fields.remove(name)? else { return None };
-    // Docker keeps each line's break, and cuts a line at 16 KiB.
-    let is_whole = text.ends_with('\n') || text.len() < 16_000;
+    let is_whole = !may_be_chunk(&text);
     Some((writer, text.into(), is_whole))
+}
+
+/// Whether a collector may have cut `text` from a longer line. Docker cuts a line at 16 KiB, and
+/// journald at 48 KiB. A chunk is a few bytes off if the cut went through a character.
+fn may_be_chunk(text: &str) -> bool {
+    const CHUNK: usize = 16 << 10;
+    const SLACK: usize = 16;
+    let has_chunk_size = text.len() >= CHUNK - SLACK && (text.len() + SLACK) % CHUNK <= 2 * SLACK;
+    has_chunk_size && !text.contains('\n')
+}
+
+impl Stream {
+    fn new(writer: String) -> Self {
+        let reader = Prefixed { has_prefixes: true, ..Prefixed::default() };
+        Self { writer, pending: String::new(), number: 0, reader }
+    }
+
+    fn push(&mut self, text: &str, number: u64, is_whole: bool, source: &mut Source) {
+        // A whole line can have a chunk's size by chance. It must not swallow the next record.
+        if !self.pending.is_empty() && text::starts_record(text) {
+            self.flush(true, source);
+        }
+        self.pending.push_str(text);
+        self.number = number;
+        if is_whole || self.pending.len() > RECORD_LIMIT {
+            self.flush(true, source);
+        }
+    }
+
+    /// Passes the pending text on to the reader, a line at a time.
+    fn flush(&mut self, is_ended: bool, source: &mut Source) {
+        let pending = std::mem::take(&mut self.pending);
+        for text in pending.strip_suffix('\n').unwrap_or(&pending).split('\n') {
+            let text = text.trim_end_matches('\r');
+            self.reader.push(TextLine { text, number: self.number, is_ended }, source);
+        }
+    }
+
+    fn finish(mut self, source: &mut Source) {
+        if !self.pending.is_empty() {
+            self.flush(false, source);
+        }
+        self.reader.finish(source);
+    }
 }
 
 impl Streams {
@@ -72,41 +125,28 @@ impl Streams {
             return source.warn(line.number, "this line is over 8 MiB, and is skipped");
         }
         let (decoded, number) = (source.decode(line), line.number);
-        let Some((writer, text, is_whole)) =
-            unwrap(decoded.trim_start()).filter(|_| !self.bare.plain.is_in_record())
-        else {
+        let unwrapped =
+            if self.bare.plain.is_in_record() { None } else { unwrap(decoded.trim_start()) };
+        let Some((writer, text, is_whole)) = unwrapped else {
             return self
                 .bare
                 .push(TextLine { text: &decoded, number, is_ended: line.is_ended }, source);
         };
         source.has_text = true;
-        let found = self
-            .wrapped
-            .iter()
-            .position(|(known, ..)| *known == writer)
-            .map(|at| self.wrapped.remove(at));
-        let amid_other_output = Prefixed { has_prefixes: true, ..Prefixed::default() };
-        let (writer, mut pending, mut reader) =
-            found.unwrap_or((writer, String::new(), amid_other_output));
-        pending.push_str(&text);
-        if is_whole || pending.len() > RECORD_LIMIT {
-            let whole = std::mem::take(&mut pending);
-            for text in whole.strip_suffix('\n').unwrap_or(&whole).split('\n') {
-                reader.push(
-                    TextLine { text: text.trim_end_matches('\r'), number, is_ended: true },
-                    source,
-                );
-            }
-        }
-        self.wrapped.push((writer, pending, reader));
+        let mut stream = match self.wrapped.iter().position(|stream| stream.writer == writer) {
+            Some(at) => self.wrapped.remove(at),
+            None => Stream::new(writer),
+        };
+        stream.push(&text, number, is_whole, source);
+        self.wrapped.push(stream);
         if self.wrapped.len() > MOST_STREAMS {
-            self.wrapped.remove(0).2.finish(source);
+            self.wrapped.remove(0).finish(source);
         }
     }
 
     pub fn finish(self, source: &mut Source) {
         self.bare.finish(source);
-        self.wrapped.into_iter().for_each(|(.., reader)| reader.finish(source));
+        self.wrapped.into_iter().for_each(|stream| stream.finish(source));
     }
 }
 
@@ -157,5 +197,80 @@ impl Prefixed {
     fn finish(self, source: &mut Source) {
         self.plain.finish(source);
         self.open.into_iter().for_each(|(_, reader)| reader.finish(source));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use indicatif::ProgressBar;
+    use serde_json::json;
+
+    use super::super::long::{HEADING, RULE};
+    use super::*;
+
+    /// The length of the message of each record that is read from `lines`.
+    fn read(lines: impl IntoIterator<Item = String>) -> Vec<usize> {
+        let (progress, mut lengths) = (ProgressBar::hidden(), Vec::new());
+        let mut take = |record: crate::record::Record| lengths.push(record.message.len());
+        let mut source = Source::new("log".to_owned(), None, None, &progress, &mut take);
+        let mut streams = Streams::default();
+        for (number, text) in (1..).zip(lines) {
+            let line = Line { number, bytes: text.into(), is_ended: true, is_too_long: false };
+            streams.push(&line, &mut source);
+        }
+        streams.finish(&mut source);
+        lengths
+    }
+
+    fn wrapped(text: &str) -> String {
+        json!({ "message": text }).to_string()
+    }
+
+    fn short_line(message_len: usize) -> String {
+        format!("Tue Dec  1 09:41:07 2026\t40375\tpanic\t{}", "m".repeat(message_len))
+    }
+
+    fn long_record(message_len: usize) -> String {
+        let first = short_line(message_len);
+        format!("{RULE}\n{first}\n\n{HEADING}\npanic: m\n\nincident.fatal: true\n{RULE}")
+    }
+
+    fn json_record(message_len: usize) -> String {
+        let fields = r#""schema":1,"identifier":"40375","time":"2026-12-01T09:41:07Z""#;
+        format!(r#"{{{fields},"message":"{}"}}"#, "m".repeat(message_len))
+    }
+
+    #[test]
+    fn a_large_wrapped_record_needs_no_final_line_break() {
+        for form in [long_record, short_line, json_record] {
+            // The second has the very size of one of Docker's chunks.
+            for len in [21_000, 16_384 - form(0).len()] {
+                let (large, small) = (wrapped(&form(len)), wrapped(&form(1)));
+                assert_eq!(read([&large].map(String::clone)), [len]);
+                assert_eq!(
+                    read([&small, &large, &large, &small].map(String::clone)),
+                    [1, len, len, 1]
+                );
+            }
+            assert_eq!(read([wrapped(&form(21_000)), wrapped("served: /")]), [21_000]);
+        }
+    }
+
+    #[test]
+    fn chunks_are_joined() {
+        for size in [16 << 10, 48 << 10] {
+            let line = json_record(100_000);
+            let chunks = line.as_bytes().chunks(size).map(|chunk| str::from_utf8(chunk).unwrap());
+            assert_eq!(read(chunks.map(wrapped)), [100_000]);
+        }
+    }
+
+    #[test]
+    fn a_line_whose_last_chunk_never_comes_is_still_read() {
+        let partial = format!("2026-12-01T09:41:07Z stderr P {}", short_line(5));
+        assert_eq!(read([partial.clone()]), [5]);
+        let other_writers =
+            (0..MOST_STREAMS).map(|pid| json!({ "pid": pid, "msg": "x" }).to_string());
+        assert_eq!(read([partial].into_iter().chain(other_writers)), [5]);
     }
 }

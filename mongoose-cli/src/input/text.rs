@@ -38,6 +38,11 @@ pub fn record_position(text: &str) -> Option<usize> {
     found.into_iter().flatten().min().or_else(rule)
 }
 
+/// Whether `text` begins exactly as Mongoose begins a record, in any form.
+pub fn starts_record(text: &str) -> bool {
+    text.starts_with(json::START) || text.starts_with(long::RULE) || short::starts(text)
+}
+
 #[derive(Default)]
 pub struct TextReader {
     open: Open,
