@@ -48,32 +48,41 @@ pub fn position(line: &str) -> Option<usize> {
 }
 
 /// A line holds more than one record if a line break was lost, or if a full disk tore the first.
+///
+/// After a damaged record, the search goes on inside it, where the next may begin. An attempt
+/// stops at the next start if that lies in text which has already failed to parse. This keeps the
+/// work linear, however deeply the starts are nested.
 pub fn read(line: &str, warn: &mut dyn FnMut(&str)) -> Vec<Record> {
+    let start_from = |from: usize| line[from..].find(START).map(|at| from + at);
     let mut records = Vec::new();
-    let mut next =
-        if line.starts_with('{') { Some(line) } else { position(line).map(|at| &line[at..]) };
-    while let Some(text) = next {
-        let mut stream = Deserializer::from_str(text).into_iter::<Fields>();
-        let mut used = 1;
+    let mut failed_until = 0;
+    let mut next = if line.starts_with('{') { Some(0) } else { position(line) };
+    while let Some(start) = next {
+        next = start_from(start + 1);
+        let end = match next {
+            Some(next) if next < failed_until => next,
+            _ => line.len(),
+        };
+        let mut stream = Deserializer::from_str(&line[start..end]).into_iter::<Fields>();
         match stream.next() {
             Some(Ok(fields)) => {
-                used = stream.byte_offset();
-                records.extend(
-                    fields
-                        .into_record()
-                        .map_err(|cause| warn(&format!("{cause}; the record is skipped"))),
-                );
+                next = start_from(start + stream.byte_offset());
+                match fields.into_record() {
+                    Ok(record) => records.push(record),
+                    Err(cause) => warn(&format!("{cause}; the record is skipped")),
+                }
             }
             Some(Err(error)) if error.is_eof() => {
+                failed_until = failed_until.max(end);
                 warn("this JSON record is cut off, and is skipped")
             }
             Some(Err(error)) => {
+                failed_until = failed_until.max(start + error.column());
                 let cause = error.to_string().replace(" at line 1 column ", " at column ");
                 warn(&format!("this JSON record is damaged, and is skipped: {cause}"));
             }
             None => {}
         }
-        next = text[used..].find(START).map(|at| &text[used + at..]);
     }
     records
 }
@@ -119,5 +128,37 @@ impl Fields<'_> {
                 passed_to: self.passed_to.map(owned),
             }),
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const RECORD: &str = r#"{"schema":1,"identifier":"40375","time":"2026-12-01T09:41:07Z"}"#;
+
+    /// How many records and how many warnings `line` gives.
+    fn counts(line: &str) -> (usize, usize) {
+        let mut warnings = 0;
+        let records = read(line, &mut |_| warnings += 1);
+        (records.len(), warnings)
+    }
+
+    /// A reader that parsed the rest of the line from each start would need hours for these.
+    #[test]
+    fn nested_starts_take_linear_time_and_hide_no_record() {
+        let depth = 300_000;
+        let nested = START.repeat(depth);
+        assert_eq!(counts(&nested), (0, depth));
+        assert_eq!(counts(&format!("{nested}{RECORD}")), (1, depth));
+        assert_eq!(counts(&format!("{nested}?{RECORD}")), (1, depth));
+        assert_eq!(counts(&format!("{nested}1{}{RECORD}", "}".repeat(depth))), (1, depth));
+    }
+
+    #[test]
+    fn a_whole_record_may_have_a_start_inside_it() {
+        let record = RECORD.replace('}', r#","session":{"schema":"2"}}"#);
+        assert_eq!(counts(&record.repeat(2)), (2, 0));
+        assert_eq!(counts(&format!("{}{record}", &RECORD[..30])), (1, 1));
     }
 }

@@ -75,7 +75,10 @@ fn unescape(mut field: &str) -> String {
     let mut text = String::new();
     while let Some((plain, escape)) = field.split_once('\\') {
         let by_number = || {
-            let (number, rest) = escape.strip_prefix("u{")?.split_once('}')?;
+            // A character has at most six digits. To look further for the brace would be quadratic.
+            let inside = escape.strip_prefix("u{")?;
+            let end = inside.bytes().take(7).position(|byte| byte == b'}')?;
+            let (number, rest) = (&inside[..end], &inside[end + 1..]);
             Some((char::from_u32(u32::from_str_radix(number, 16).ok()?)?, rest))
         };
         let by_letter = [('n', '\n'), ('r', '\r'), ('t', '\t'), ('\\', '\\')];
@@ -88,4 +91,16 @@ fn unescape(mut field: &str) -> String {
         field = rest;
     }
     text + field
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// A search to the end of the text from each escape would read 6 TB.
+    #[test]
+    fn unclosed_escapes_are_kept_and_take_linear_time() {
+        let unclosed = r"\u{".repeat(2_000_000);
+        assert!(unescape(&format!(r"{unclosed}\u{{10ffff}}\n")) == unclosed + "\u{10ffff}\n");
+    }
 }
