@@ -56,15 +56,16 @@
 
 mod capture;
 mod dispatch;
-mod fate;
 mod identify;
 mod incident;
 #[cfg(feature = "_sender")]
 mod outbox;
+mod outcome;
 mod program;
 mod reporters;
 mod resolve;
 mod runtime;
+mod supervisor;
 mod sys;
 #[cfg(feature = "testing")]
 pub mod testing;
@@ -173,9 +174,9 @@ macro_rules! start {
 pub mod __private {
     pub use mongoose_macros::{program, reporters, start as start_with};
 
-    pub use crate::dispatch::roster::{Declared, Undeclared};
-    pub use crate::fate::Survived;
+    pub use crate::dispatch::registry::{Declared, Undeclared};
     pub use crate::identify::choice::Keying;
+    pub use crate::outcome::Survived;
     pub use crate::program::Program;
     pub use crate::resolve::symbols::Lookup;
     pub use crate::runtime::entry::{run, run_reporting_errors, start};

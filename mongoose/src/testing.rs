@@ -22,7 +22,7 @@ use std::{env, thread};
 
 use tempfile::TempDir;
 
-use crate::dispatch::roster::Declared;
+use crate::dispatch::registry::Declared;
 use crate::incident::Incident;
 use crate::program::Program;
 use crate::runtime::observer::{FOLDER, INCIDENTS};

@@ -115,7 +115,7 @@ fn the_pure_stages_have_no_clock_thread_or_static() {
     for (module, code) in sources() {
         if module
             .first()
-            .is_some_and(|top| ["fate", "identify", "incident"].contains(&top.as_str()))
+            .is_some_and(|top| ["outcome", "identify", "incident"].contains(&top.as_str()))
         {
             let code = code.replace("'static", "");
             for mark in

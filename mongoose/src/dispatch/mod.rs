@@ -1,9 +1,8 @@
 //! Hands incidents to reporters: in order, within the deadline, and each apart from the others.
 
+mod driver;
 mod redaction;
-pub mod roster;
-mod round;
-pub mod task;
+pub mod registry;
 
+pub use driver::dispatch;
 pub use redaction::withhold;
-pub use round::dispatch;

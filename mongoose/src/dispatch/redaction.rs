@@ -2,10 +2,10 @@
 
 use std::time::{Duration, Instant};
 
-use super::roster::Roster;
-use super::task::Task;
+use super::registry::Roster;
 use crate::incident::Incident;
 use crate::reporters::Role;
+use crate::supervisor::task::Task;
 use crate::sys::stderr;
 
 /// Most of the deadline must be left for the reporters.

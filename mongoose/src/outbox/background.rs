@@ -5,13 +5,13 @@ use std::thread;
 use std::time::Duration;
 
 use super::delivery::Round;
-use super::store;
+use super::disk;
 use super::under_way::UnderWay;
 use crate::capture::consent;
-use crate::dispatch::roster::Roster;
-use crate::dispatch::task::{self, Task};
+use crate::dispatch::registry::Roster;
 use crate::program::Program;
 use crate::reporters::Role;
+use crate::supervisor::task::{self, Task};
 use crate::sys;
 
 /// Leaves the start to the program, and gives it time to switch sending off.
@@ -33,7 +33,7 @@ pub fn retry_in_background(program: &'static Program, roster: &Roster, parent: O
     let senders = Vec::from_iter(
         senders.map(|member| (member.clone(), member.memory.deliveries.load(SeqCst))),
     );
-    if senders.is_empty() || !consent::allows_sending() || store::list(program.name).is_empty() {
+    if senders.is_empty() || !consent::allows_sending() || disk::list(program.name).is_empty() {
         return;
     }
     WAITING.store(sys::process_id(), SeqCst);
@@ -48,7 +48,7 @@ pub fn retry_in_background(program: &'static Program, roster: &Roster, parent: O
         if !is_ours {
             return;
         }
-        store::prune(program.name);
+        disk::prune(program.name);
         for (member, deliveries) in senders {
             Task::spawn(move || {
                 let (Role::Sender(sender), memory) = (member.role(), &member.memory) else {

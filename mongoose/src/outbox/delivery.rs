@@ -5,10 +5,10 @@ use std::sync::atomic::Ordering::SeqCst;
 use std::time::Instant;
 use std::{io, mem};
 
+use super::disk::{self, Claim, Letter, Outbox};
 use super::quiet::Quiet;
-use super::store::{self, Claim, Letter, Outbox};
 use crate::capture::consent;
-use crate::dispatch::roster::Member;
+use crate::dispatch::registry::Member;
 use crate::incident::Incident;
 use crate::reporters::ReportError;
 use crate::reporters::sender::{Fault, Refusal, Sender};
@@ -58,7 +58,7 @@ pub fn deliver(
         })
     };
     let fresh: Vec<_> = fatal.into_iter().chain(survived).filter_map(keep).collect();
-    store::prune(round.outbox.program);
+    disk::prune(round.outbox.program);
 
     let took_all = fresh.len() == incidents.len();
     // A program that never runs for long gets no other chance to send what it kept.
@@ -101,7 +101,7 @@ impl<'a> Round<'a> {
         until: Option<Instant>,
     ) -> Result<(), ReportError> {
         let has_time = || until.is_none_or(|until| Instant::now() < until);
-        let was_withdrawn = store::was_withdrawn(self.outbox.program);
+        let was_withdrawn = disk::was_withdrawn(self.outbox.program);
         let claimed =
             backlog.iter().take_while(|_| has_time()).filter_map(|path| Outbox::claim(path));
         let allowed = claimed

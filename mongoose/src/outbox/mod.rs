@@ -2,11 +2,11 @@
 
 mod background;
 mod delivery;
+mod disk;
 pub mod memory;
 mod quiet;
-mod store;
 pub mod under_way;
 
 pub use background::{about_to_retry, retry_in_background};
 pub use delivery::deliver;
-pub use store::note_consent;
+pub use disk::note_consent;

@@ -7,8 +7,8 @@ use std::io::{Read, Seek, Write};
 use std::path::Path;
 use std::time::Duration;
 
+use super::disk::{Letter, Outbox, unix_seconds};
 use super::memory::Memory;
-use super::store::{Letter, Outbox, unix_seconds};
 use crate::incident::Incident;
 use crate::sys::{folders, try_lock};
 

@@ -7,8 +7,8 @@ use std::time::{Duration, Instant};
 
 use mongoose_format::text::{self, Escaped, MESSAGE_LIMIT};
 
-use crate::dispatch::task::Task;
 use crate::incident::{Incident, forms};
+use crate::supervisor::task::Task;
 use crate::sys::stderr;
 
 /// The number must not wait long for the words above it.

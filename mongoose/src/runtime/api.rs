@@ -11,7 +11,7 @@ use crate::capture::error::Reportable;
 use crate::capture::failure::{Blame, Failure};
 use crate::capture::stack::Stack;
 use crate::capture::{consent, output, session};
-use crate::dispatch::roster::Roster;
+use crate::dispatch::registry::Roster;
 use crate::incident::{Identifier, Incident, Kind, Traceback};
 use crate::program::Program;
 use crate::reporters::Reporter;

@@ -14,12 +14,12 @@ use mongoose_format::{key, symbol};
 use crate::capture::breadcrumbs::Crumb;
 use crate::capture::failure::{Blame, Failure, Place};
 use crate::capture::stack::Stack;
-use crate::fate::{Case, Ending};
 use crate::identify::choice::{self, Evidence, Keying};
 use crate::incident::{
     Basis, Breadcrumb, Frame, Hex, Identifier, Incident, Location, Presentation, Receiver, Record,
     SCHEMA, Timestamp, Traceback,
 };
+use crate::outcome::{Case, Ending};
 use crate::program::Program;
 use crate::resolve::modules::Modules;
 use crate::resolve::symbols::{Lookup, Tables};

@@ -5,7 +5,7 @@ use std::fmt::Display;
 use std::io;
 
 use crate::capture::breadcrumbs::{self, Text};
-use crate::dispatch::task;
+use crate::supervisor::task;
 
 /// Notes what the program is doing. Every later incident has the last 100 such texts, a segfault
 /// as well as a panic.

@@ -10,16 +10,17 @@ use std::{mem, process, thread};
 use super::assemble::{Assembly, id_text};
 use super::report::{self, Due};
 use super::state::{self, Runtime, state};
-use super::{ending, hook, settings};
+use super::{hook, settings};
 use crate::capture::crash::{self, Crash, Switches, send};
 use crate::capture::panic::ThreadToken;
-use crate::capture::{breadcrumbs, consent, starved};
-use crate::dispatch::{self, roster::Declared};
-use crate::fate::{Abort, Ending};
+use crate::capture::{breadcrumbs, consent, memory};
+use crate::dispatch::{self, registry::Declared};
 use crate::incident::Kind;
 #[cfg(feature = "_sender")]
 use crate::outbox::under_way;
+use crate::outcome::{Abort, Ending};
 use crate::program::Program;
+use crate::supervisor::ending;
 use crate::sys::{self, CrashHooks, Fault, Scene, stderr};
 
 /// A redactor was registered at run time, so the fresh run will not have it.
@@ -91,7 +92,7 @@ fn send_fault(scene: &dyn Scene, process: u32) {
 fn send_details(scene: &dyn Scene) {
     if let Some(abort) = ending::abort() {
         let was_starved =
-            abort.is_unwinding && starved::with_own(|panic| send::starved(scene, panic)).is_some();
+            abort.is_unwinding && memory::with_own(|panic| send::starved(scene, panic)).is_some();
         sys::wait_while(send::PATIENCE, || !was_starved && send_panic(scene, abort).is_none());
     }
     send::details(scene);

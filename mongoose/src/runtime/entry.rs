@@ -9,18 +9,19 @@ use std::time::Duration;
 
 use super::report::{self, CLOSED_PIPE_STATUS};
 use super::state::{Runtime, state};
-use super::{crash, ending, fork, hook, settings};
+use super::{crash, fork, hook, settings};
 use crate::capture::error::Described;
 use crate::capture::failure::{Blame, Failure};
 use crate::capture::panic::{Panic, ThreadToken};
 use crate::capture::stack::{self, Stack};
-use crate::capture::{output, payload, starved};
-use crate::dispatch::roster::{Declared, Roster};
-use crate::dispatch::task;
-use crate::fate::{Event, Policy};
+use crate::capture::{memory, output, payload};
+use crate::dispatch::registry::{Declared, Roster};
 use crate::identify::choice::{self, Keying};
 use crate::incident::Kind;
+use crate::outcome::{Event, Policy};
 use crate::program::Program;
+use crate::supervisor::ending;
+use crate::supervisor::task;
 use crate::sys::{self, stderr};
 
 const PANIC_STATUS: u8 = 101;
@@ -87,12 +88,12 @@ fn supervise(
 
 #[cold]
 fn escaped(runtime: &Arc<Runtime>, payload: &dyn Any) -> Option<u8> {
-    if starved::with_own(|_| ()).is_some() && !starved::has_memory() {
+    if memory::with_own(|_| ()).is_some() && !memory::has_memory() {
         stderr::write("mongoose: there is no memory left to report this panic\n");
         return None;
     }
     let mut caught = Panic::from_payload(payload);
-    if let Some(place) = starved::take(&caught.failure.message) {
+    if let Some(place) = memory::take(&caught.failure.message) {
         caught.failure.blame = Blame::Place { place, literal: payload::literal_of(payload) };
     }
     let status = fail(runtime, Event::Escaped(caught), true);
@@ -144,7 +145,7 @@ extern "C" fn at_exit() {
         let Some(runtime) = Runtime::active() else { return };
         if ending::has_begun() {
             ending::wait_for_reporter(runtime.patience());
-        } else if (is_unwinding || ending::has_backlog()) && !starved::has_memory() {
+        } else if (is_unwinding || ending::has_backlog()) && !memory::has_memory() {
             stderr::write("mongoose: there is no memory left to report a panic\n");
         } else if is_unwinding {
             // A destructor or a later hook has called `exit` in the middle of a panic.

@@ -6,11 +6,11 @@ use std::mem::ManuallyDrop;
 use std::sync::MutexGuard;
 
 use super::assemble::{PREPARING, TABLES};
-use super::ending;
 use super::state::{State, state};
 use crate::capture::breadcrumbs::{self, Trail};
 use crate::capture::session::{self, Session};
 use crate::resolve::symbols::Tables;
+use crate::supervisor::ending;
 use crate::sys::{self, lock};
 
 /// In the order in which they may be nested.

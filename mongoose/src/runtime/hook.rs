@@ -12,11 +12,12 @@ use mongoose_format::text;
 
 use super::report::{self, CLOSED_PIPE_STATUS};
 use super::state::{Newest, Runtime, state};
-use super::{ending, lines, ticker};
+use super::{lines, ticker};
 use crate::capture::panic::{Panic, cannot_unwind, panics_before_abort};
-use crate::capture::{payload, starved};
-use crate::dispatch::task::{self, Task};
-use crate::fate::{Decision, Event};
+use crate::capture::{memory, payload};
+use crate::outcome::{Decision, Event};
+use crate::supervisor::ending;
+use crate::supervisor::task::{self, Task};
 use crate::sys::{self, lock, stderr};
 
 type Hook = dyn Fn(&PanicHookInfo<'_>) + Send + Sync;
@@ -107,8 +108,8 @@ fn take_down(runtime: &Arc<Runtime>, info: &PanicHookInfo<'_>) {
         }
         return;
     }
-    if !starved::has_memory() {
-        starved::keep(info);
+    if !memory::has_memory() {
+        memory::keep(info);
         if aborts || !EXPECTS_PANIC.get() {
             lines::print_bare(runtime, info);
         }

@@ -10,8 +10,8 @@ use mongoose_format::text;
 use super::state::Runtime;
 use crate::capture::panic::{Line, ThreadToken};
 use crate::capture::payload;
-use crate::fate::Case;
 use crate::incident::forms;
+use crate::outcome::Case;
 use crate::sys::{self, stderr};
 
 /// Adds each one's number, since the line is often all that a customer sends.

@@ -5,7 +5,6 @@ pub mod api;
 mod assemble;
 pub mod breadcrumbs;
 mod crash;
-mod ending;
 pub mod entry;
 mod fork;
 mod hook;

@@ -4,11 +4,12 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::assemble::Assembly;
+use super::lines;
 use super::state::{Newest, Runtime, state};
-use super::{ending, lines};
 use crate::dispatch;
-use crate::fate::{Decision, Event};
 use crate::incident::Incident;
+use crate::outcome::{Decision, Event};
+use crate::supervisor::ending;
 use crate::sys;
 
 /// How long after its deadline a batch has said why it failed.

@@ -3,9 +3,10 @@
 use std::env;
 
 use crate::capture::consent;
-use crate::dispatch::roster::{Declared, Roster};
-use crate::dispatch::{self, task};
+use crate::dispatch;
+use crate::dispatch::registry::{Declared, Roster};
 use crate::reporters::Redactor;
+use crate::supervisor::task;
 use crate::sys::stderr;
 
 /// Reads `MONGOOSE`. A value that is not understood was probably meant to keep something in.

@@ -5,12 +5,12 @@ use std::time::{Duration, Instant};
 
 use super::assemble::{Assembler, Assembly};
 use crate::capture::panic::ThreadToken;
-use crate::dispatch::roster::Roster;
-use crate::dispatch::task::Task;
-use crate::fate::{Case, Decision, Event, Fate, Repeats};
+use crate::dispatch::registry::Roster;
 use crate::incident::Incident;
+use crate::outcome::{Case, Decision, Event, Fate, Repeats};
 use crate::program::Program;
 use crate::resolve::symbols::Tables;
+use crate::supervisor::task::Task;
 use crate::sys::{lock, try_lock};
 
 /// What is fixed from Mongoose's start in a program to its stop.

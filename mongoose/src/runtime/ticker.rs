@@ -5,13 +5,13 @@ use std::sync::{Arc, MutexGuard};
 use std::time::{Duration, Instant};
 use std::{mem, thread};
 
-use super::ending;
 use super::report::{self, Due};
 use super::state::{Runtime, State, state};
-use crate::capture::starved;
-use crate::dispatch::task::{self, Task};
-use crate::fate::Event;
+use crate::capture::memory;
 use crate::incident::Incident;
+use crate::outcome::Event;
+use crate::supervisor::ending;
+use crate::supervisor::task::{self, Task};
 
 const TICK: Duration = Duration::from_millis(200);
 
@@ -68,7 +68,7 @@ pub fn keep_ticking(runtime: &Arc<Runtime>, mut locked: MutexGuard<'_, State>) {
 /// Returns whether there is more to wait for. The thread ends when there is not.
 fn tick(started_by: &Arc<Runtime>) -> bool {
     thread::sleep(TICK);
-    if !starved::has_memory() {
+    if !memory::has_memory() {
         return true;
     }
     let runtime = Runtime::current().unwrap_or_else(|| started_by.clone());

@@ -4,7 +4,7 @@ use std::io::{BufReader, Read};
 use std::mem;
 use std::time::Duration;
 
-use super::piece::{LONGEST, Switches, TAGS, Tag};
+use super::wire::{LONGEST, Switches, TAGS, Tag};
 use crate::capture::breadcrumbs::{self, Text};
 use crate::capture::failure::{Blame, Failure, Place};
 use crate::capture::session;

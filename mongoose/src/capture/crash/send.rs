@@ -2,10 +2,10 @@
 
 use std::time::Duration;
 
-use super::piece::{Switches, Tag};
+use super::wire::{Switches, Tag};
 use crate::capture::breadcrumbs::{self, Crumb};
 use crate::capture::failure::{Blame, Failure};
-use crate::capture::starved::Starved;
+use crate::capture::memory::Starved;
 use crate::capture::{session, stack};
 use crate::sys::{self, Scene};
 

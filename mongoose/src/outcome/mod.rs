@@ -3,17 +3,17 @@
 //! The hook cannot know. So [`Fate`] is handed each event with the time, and hands back decisions.
 //! Nothing here reads a clock, starts a thread or holds a static.
 
-mod backlog;
-mod case;
-mod echo;
 mod event;
 mod history;
-mod machine;
-mod repeats;
+mod pending;
+mod rate_limit;
+mod secondary;
 #[cfg(test)]
 mod tests;
+mod tracked;
+mod tracker;
 
-pub use case::Case;
 pub use event::{Abort, Decision, Ending, Event, Policy, Survived};
-pub use machine::Fate;
-pub use repeats::Repeats;
+pub use rate_limit::Repeats;
+pub use tracked::Case;
+pub use tracker::Fate;

@@ -3,9 +3,9 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::case::Case;
-use super::echo::{self, Echo};
 use super::event::Abort;
+use super::secondary::{self, Echo};
+use super::tracked::Case;
 use crate::capture::failure::Place;
 use crate::capture::panic::{Panic, ThreadToken};
 use crate::capture::payload::Mark;
@@ -114,7 +114,7 @@ impl History {
         let is_recent = |case: &Arc<Case>| now.saturating_sub(case.at) <= CHANNEL_MEMORY;
         let elsewhere = || self.suspect(&|case| is_recent(case) && case.panic.thread != thread);
         match Echo::heard_in(message)? {
-            Echo::Task => self.burst(&|case| echo::quotes(message, &case.panic)).pop(),
+            Echo::Task => self.burst(&|case| secondary::quotes(message, &case.panic)).pop(),
             Echo::Join if self.has_just_caught(thread, now) => None,
             Echo::Join | Echo::Scope => self.ended_worker(thread),
             Echo::UnnamedTask => self.suspect(&|_| true),

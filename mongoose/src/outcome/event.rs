@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::case::Case;
+use super::tracked::Case;
 use crate::capture::panic::{Panic, ThreadToken};
 
 /// Which panics that the process outlives become incidents.

@@ -3,10 +3,10 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::backlog::Backlog;
-use super::case::Case;
 use super::event::{Abort, Decision, Ending, Event, Policy, Survived};
 use super::history::History;
+use super::pending::Backlog;
+use super::tracked::Case;
 use crate::capture::panic::{Panic, ThreadToken};
 
 pub struct Fate {

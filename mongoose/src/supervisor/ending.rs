@@ -7,7 +7,7 @@ use std::sync::atomic::Ordering::SeqCst;
 use std::sync::atomic::{AtomicBool, AtomicU8};
 use std::time::Duration;
 
-use crate::fate::Abort;
+use crate::outcome::Abort;
 use crate::sys::{try_lock, wait_while};
 
 // A healthy run reads `STATE` and `IS_IDLE`. Were they zero at first, they would lie among the

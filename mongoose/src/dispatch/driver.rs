@@ -6,11 +6,11 @@ use std::time::{Duration, Instant};
 use mongoose_format::text;
 
 use super::redaction;
-use super::roster::{Member, Roster};
-use super::task::{self, Task};
+use super::registry::{Member, Roster};
 use crate::capture::consent;
 use crate::incident::Incident;
 use crate::reporters::{FileLogReporter, Log, ReportError, Role};
+use crate::supervisor::task::{self, Task};
 use crate::sys::{folders, stderr};
 
 /// How long the console waits for a file that is slow, which may still succeed afterwards.

@@ -6,9 +6,9 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::case::Case;
 use super::event::Decision;
-use super::repeats::IN_FULL;
+use super::rate_limit::IN_FULL;
+use super::tracked::Case;
 
 pub const GRACE: Duration = Duration::from_millis(650);
 /// Past this many unprinted lines, all but the newest few are printed at once.

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use fastrand::Rng;
 
 use super::*;
-use crate::fate::Case;
+use crate::outcome::Case;
 
 const MESSAGES: [&str; 9] = [
     "a",

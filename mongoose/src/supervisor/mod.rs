@@ -1,0 +1,4 @@
+//! Mongoose's threads, and the end of the process.
+
+pub mod ending;
+pub mod task;
