@@ -133,7 +133,7 @@ fn expect<T>(result: io::Result<T>, action: &str) -> T {
     }
 }
 
-/// The whole of `run!`.
+/// This is all that `run!` does.
 #[doc(hidden)]
 #[track_caller]
 pub fn run_in_child<T: Termination>(

@@ -2,12 +2,11 @@
 
 use std::fmt::{self, Display, Write};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::sync::{Mutex, MutexGuard};
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use mongoose_format::text::CUT_MARK;
 
-use crate::sys::{lock, try_lock};
+use crate::sys::{TimedGuard, TimedMutex};
 
 const KEPT: usize = 100;
 const LONGEST: usize = 256;
@@ -16,7 +15,7 @@ const LONGEST: usize = 256;
 #[derive(Clone, Copy)]
 pub struct Text {
     bytes: [u8; LONGEST + 1],
-    /// One more than the longest, if it was cut.
+    /// It is one more than the longest if the text was cut.
     len: usize,
 }
 
@@ -59,23 +58,33 @@ impl Write for Text {
 
 #[derive(Clone, Copy)]
 pub struct Crumb {
-    /// Since 1970. Unlike a `SystemTime`, its zero is all zeros everywhere.
+    /// The time since 1970. Unlike a `SystemTime`, its zero is all zeros everywhere.
     pub time: Duration,
     pub text: Text,
 }
 
+/// The count comes first, beside the lock, so that a look at an empty trail touches only one page.
+#[repr(C)]
 pub struct Trail {
-    ring: [Crumb; KEPT],
     /// How many there have ever been.
     count: u64,
+    ring: [Crumb; KEPT],
 }
 
-/// All zeros, so it takes no room in the executable, and no memory until it is used.
-static TRAIL: Mutex<Trail> =
-    Mutex::new(Trail { ring: [Crumb { time: Duration::ZERO, text: Text::EMPTY }; KEPT], count: 0 });
-static IS_USED: AtomicBool = AtomicBool::new(false);
-/// Other threads run on after a crash, and must not push out what led up to it.
-static IS_FROZEN: AtomicBool = AtomicBool::new(false);
+struct Shared {
+    trail: TimedMutex<Trail>,
+    /// Other threads run on after a crash, and must not push out what led up to it.
+    is_frozen: AtomicBool,
+}
+
+/// This is all zeros, so it takes no room in the executable, and no memory until it is used.
+static BREADCRUMBS: Shared = Shared {
+    trail: TimedMutex::new(Trail {
+        count: 0,
+        ring: [Crumb { time: Duration::ZERO, text: Text::EMPTY }; KEPT],
+    }),
+    is_frozen: AtomicBool::new(false),
+};
 
 impl Trail {
     fn oldest_first(&self) -> impl Iterator<Item = &Crumb> {
@@ -89,31 +98,32 @@ pub fn leave(text: &Text) {
 }
 
 pub fn leave_at(time: Duration, text: &Text) {
-    if !IS_FROZEN.load(Relaxed) {
-        let trail = &mut *lock(&TRAIL);
+    if !BREADCRUMBS.is_frozen.load(Relaxed) {
+        let trail = &mut *BREADCRUMBS.trail.lock();
         let crumb = &mut trail.ring[(trail.count % KEPT as u64) as usize];
         (crumb.time, crumb.text.len) = (time, 0);
         crumb.text.push(text.bytes());
         trail.count += 1;
-        IS_USED.store(true, Relaxed);
     }
 }
 
 pub fn snapshot() -> Vec<Crumb> {
-    if IS_USED.load(Relaxed) { lock(&TRAIL).oldest_first().copied().collect() } else { Vec::new() }
+    BREADCRUMBS.trail.lock().oldest_first().copied().collect()
 }
 
-/// Safe in a signal handler.
+/// This is safe in a signal handler.
 pub fn set_frozen(is_frozen: bool) {
-    IS_FROZEN.store(is_frozen, Relaxed);
+    BREADCRUMBS.is_frozen.store(is_frozen, Relaxed);
 }
 
-/// Visits each without allocating or waiting. False if another thread is writing.
-pub fn try_each(visit: &mut dyn FnMut(&Crumb)) -> bool {
-    try_lock(&TRAIL).map(|trail| trail.oldest_first().for_each(visit)).is_some()
+/// Visits each without allocating. It visits none if the lock stays taken.
+pub fn visit_after_crash(visit: &mut dyn FnMut(&Crumb)) {
+    if let Some(trail) = BREADCRUMBS.trail.lock_briefly() {
+        trail.oldest_first().for_each(visit);
+    }
 }
 
 /// Keeps other threads out for as long as the result lives.
-pub fn hold() -> MutexGuard<'static, Trail> {
-    lock(&TRAIL)
+pub fn hold_for_fork() -> TimedGuard<'static, Trail> {
+    BREADCRUMBS.trail.lock()
 }

@@ -1,38 +1,40 @@
 //! Whether anything may leave the machine.
 
-use std::sync::atomic::{AtomicBool, AtomicU8, Ordering::SeqCst};
+use std::sync::atomic::{AtomicU8, Ordering::SeqCst};
 
-const UNSAID: u8 = 0;
+/// The program's last call was `set_sending(true)`.
 const GIVEN: u8 = 1;
+/// Its last call was `set_sending(false)`.
 const REFUSED: u8 = 2;
+/// `MONGOOSE=local` is set, which the program cannot override.
+const LOCAL_ONLY: u8 = 4;
 
-static ANSWER: AtomicU8 = AtomicU8::new(UNSAID);
-static LOCAL_ONLY: AtomicBool = AtomicBool::new(false);
+static FLAGS: AtomicU8 = AtomicU8::new(0);
 
-pub fn set(given: bool) {
-    ANSWER.store(if given { GIVEN } else { REFUSED }, SeqCst);
+pub fn set(is_given: bool) {
+    let answer = if is_given { GIVEN } else { REFUSED };
+    let _ = FLAGS.fetch_update(SeqCst, SeqCst, |flags| Some(flags & LOCAL_ONLY | answer));
 }
 
-/// `MONGOOSE=local`, which the program cannot override.
 pub fn keep_local() {
-    LOCAL_ONLY.store(true, SeqCst);
+    FLAGS.fetch_or(LOCAL_ONLY, SeqCst);
 }
 
 pub fn allows_sending() -> bool {
-    !LOCAL_ONLY.load(SeqCst) && ANSWER.load(SeqCst) != REFUSED
+    FLAGS.load(SeqCst) & (REFUSED | LOCAL_ONLY) == 0
 }
 
-/// Whether the program has said yes in this run, as opposed to nothing.
+/// Whether the program has said yes in this run. One that says nothing may send too.
 #[cfg(feature = "_sender")]
 pub fn was_given() -> bool {
-    ANSWER.load(SeqCst) == GIVEN
+    FLAGS.load(SeqCst) & GIVEN != 0
 }
 
-/// The answer as a byte, for the run that reports a crash. Safe in a signal handler.
+/// Returns the state as a byte, for the run that reports a crash. This is safe in a signal handler.
 pub fn save() -> u8 {
-    ANSWER.load(SeqCst)
+    FLAGS.load(SeqCst)
 }
 
 pub fn restore(saved: u8) {
-    ANSWER.store(saved, SeqCst);
+    FLAGS.fetch_or(saved, SeqCst);
 }

@@ -9,12 +9,12 @@ use std::ops::DerefMut;
 
 use mongoose_format::text::{self, MESSAGE_LIMIT};
 
-/// A chain can be made to loop.
+/// A chain of causes can be made to loop, so no more than this many are read.
 const MOST_CAUSES: usize = 64;
-/// Of one cause. A text that is cut no longer ends as its literal does.
+/// This limits the text of one cause. A text that is cut no longer ends as its literal does.
 const LONGEST_TEXT: usize = 4 << 20;
 
-/// An error, read.
+/// What has been read from an error.
 pub struct Described {
     pub(crate) message: String,
     pub(crate) type_name: &'static str,
@@ -64,7 +64,7 @@ fn variant(error: &(dyn Error + 'static)) -> Option<String> {
 fn texts(error: &(dyn Error + 'static)) -> Vec<String> {
     let mut texts = Vec::new();
     let mut of_io_errors = 0;
-    for cause in Vec::from_iter(chain(Some(error))).into_iter().rev() {
+    for cause in chain(Some(error)).collect::<Vec<_>>().into_iter().rev() {
         let text = text::cut(&cause, LONGEST_TEXT);
         match cause.downcast_ref::<io::Error>() {
             // The system's words are not the program's.
@@ -77,10 +77,11 @@ fn texts(error: &(dyn Error + 'static)) -> Vec<String> {
             None => {
                 // The context of an `Option` has its text as its `Debug`, which may look like a name.
                 let is_only_text = text::cut(&format_args!("{cause:?}"), LONGEST_TEXT) == text;
-                match is_only_text {
-                    true => texts.push(text),
+                if is_only_text {
+                    texts.push(text);
+                } else {
                     // A variant that wraps an `io::Error` says what failed, whoever made that error.
-                    false => drop(texts.drain(..of_io_errors)),
+                    texts.drain(..of_io_errors);
                 }
                 break;
             }
@@ -205,7 +206,7 @@ pub mod prelude {
             let described = AsDebug::describe(*self);
             let text =
                 described.variant.is_none().then(|| text::cut(&self.0.as_ref(), LONGEST_TEXT));
-            Described { texts: Vec::from_iter(text), ..described }
+            Described { texts: text.into_iter().collect(), ..described }
         }
     }
 

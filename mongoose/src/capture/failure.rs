@@ -1,17 +1,19 @@
 //! A failure of any kind, before it has an identifier.
 
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::panic::Location;
+use std::sync::Arc;
 use std::time::SystemTime;
-use std::{panic::Location, thread};
 
 use super::breadcrumbs::{self, Crumb};
 use super::consent;
-use super::session::{self, Session};
+use super::session::{self, SessionInfo};
 use super::stack::Stack;
+use super::thread::unique_number;
 use crate::incident::Kind;
+use crate::sys;
 
 pub struct Failure {
-    /// Differs between any two failures of one process.
+    /// It differs between any two failures of one process.
     pub serial: u64,
     pub process: u32,
     pub time: SystemTime,
@@ -20,10 +22,29 @@ pub struct Failure {
     pub message: String,
     pub thread: String,
     pub stack: Stack,
-    pub session: Session,
+    pub session: SessionInfo,
     pub breadcrumbs: Vec<Crumb>,
     /// Sending was off, so it may never leave the machine.
     pub is_local: bool,
+}
+
+/// The failures that make up one incident.
+#[derive(Clone, Copy)]
+pub struct Story<'a> {
+    /// The failure that gives the incident its number.
+    pub first: &'a Failure,
+    /// The last secondary failure that passed it on, as `join().unwrap()` does.
+    pub passed_to: Option<&'a Failure>,
+    /// Whether the link between those two is a guess.
+    pub is_inferred: bool,
+    /// If `first` may be secondary to any of several bugs, a panic of each, newest first.
+    pub possible_causes: &'a [Arc<Failure>],
+}
+
+impl<'a> Story<'a> {
+    pub fn of(first: &'a Failure) -> Self {
+        Self { first, passed_to: None, is_inferred: false, possible_causes: &[] }
+    }
 }
 
 /// What the key will be made from.
@@ -45,7 +66,7 @@ pub enum Blame {
     Wording {
         place: Place,
     },
-    /// One whose literal is in several functions.
+    /// An error whose literal is in several functions.
     SharedWording {
         key: String,
     },
@@ -56,7 +77,7 @@ pub enum Blame {
 }
 
 /// A location as the compiler spelled it.
-#[derive(PartialEq)]
+#[derive(Clone, PartialEq)]
 pub struct Place {
     pub file: String,
     pub line: u32,
@@ -72,20 +93,34 @@ impl From<&Location<'_>> for Place {
 impl Failure {
     /// A failure of this thread, at this moment.
     pub fn now(kind: Kind, blame: Blame, message: String, stack: Stack) -> Self {
-        static SERIAL: AtomicU64 = AtomicU64::new(0);
+        Self::brief(kind, blame, message).with_details(stack)
+    }
+
+    /// Adds what [`brief`](Self::brief) leaves out.
+    pub fn with_details(self, stack: Stack) -> Self {
+        Self { stack, breadcrumbs: breadcrumbs::snapshot(), ..self }
+    }
+
+    /// A failure with no stack and no breadcrumbs, which is enough if it will only be counted.
+    pub fn brief(kind: Kind, blame: Blame, message: String) -> Self {
         Self {
-            serial: SERIAL.fetch_add(1, Ordering::Relaxed),
-            process: crate::sys::process_id(),
+            serial: unique_number(),
+            process: sys::process_id(),
             time: SystemTime::now(),
             kind,
             blame,
             message,
-            thread: thread::current().name().unwrap_or("<unnamed>").to_owned(),
-            stack,
+            thread: sys::thread_name(),
+            stack: Stack::default(),
             session: session::snapshot(),
-            breadcrumbs: breadcrumbs::snapshot(),
+            breadcrumbs: Vec::new(),
             is_local: !consent::allows_sending(),
         }
+    }
+
+    /// Whether both have the same place and stack, and so the same number under any option.
+    pub fn is_alike(&self, other: &Self) -> bool {
+        self.blame == other.blame && self.stack == other.stack
     }
 
     pub fn place(&self) -> Option<&Place> {

@@ -1,4 +1,5 @@
-//! Takes down a failure as it happens: raw facts, with no names resolved and nothing reported.
+//! Captures a failure as it happens. These are raw facts: no name is resolved, and nothing is
+//! reported.
 
 pub mod breadcrumbs;
 pub mod consent;
@@ -11,3 +12,4 @@ pub mod panic;
 pub mod payload;
 pub mod session;
 pub mod stack;
+pub mod thread;

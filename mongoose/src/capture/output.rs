@@ -4,16 +4,32 @@ use mongoose_format::text;
 
 use crate::sys;
 
-/// Whether a panic or an error with this text comes of writing to a closed standard output or error.
-pub fn has_closed(message: &str) -> bool {
-    let has_code = |code| {
-        text::contains(message, &format!("(os error {code})"))
-            || text::contains(message, &format!("Os {{ code: {code},"))
-    };
-    let is_broken_pipe =
-        ["BrokenPipe", "roken pipe"].iter().any(|words| text::contains(message, words))
-            || (text::contains(message, "os error") || text::contains(message, "Os {"))
-                && sys::CLOSED_PIPE_CODES.iter().any(has_code);
-    // Only `println!` says which pipe it was.
-    is_broken_pipe && (message.starts_with("failed printing to std") || sys::output_is_closed())
+/// Whether a failure comes of writing to a standard output or error that nobody reads any more.
+#[derive(Clone, Copy, PartialEq)]
+pub enum ClosedOutput {
+    No,
+    /// It tells of a broken pipe while the output is closed, but it may mean another pipe or socket.
+    Likely,
+    /// `println!` or one of its kin has failed, and those say which stream it was.
+    Certain,
+}
+
+impl ClosedOutput {
+    pub fn judge(message: &str) -> Self {
+        let has = |words: &str| text::contains(message, words);
+        let has_code =
+            |code| has(&format!("(os error {code})")) || has(&format!("Os {{ code: {code},"));
+        let is_broken_pipe = has("BrokenPipe")
+            || has("roken pipe")
+            || (has("os error") || has("Os {")) && sys::CLOSED_PIPE_CODES.iter().any(has_code);
+        if !is_broken_pipe {
+            Self::No
+        } else if message.starts_with("failed printing to std") {
+            Self::Certain
+        } else if sys::output_is_closed() {
+            Self::Likely
+        } else {
+            Self::No
+        }
+    }
 }

@@ -1,46 +1,31 @@
 //! One panic, as the hook sees it.
 
 use std::any::Any;
-use std::cell::Cell;
 use std::fmt::{self, Write};
 use std::panic::PanicHookInfo;
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::Arc;
 
 use mongoose_format::text::Escaped;
 
 use super::failure::{Blame, Failure, Place};
-use super::output;
-use super::payload::{Mark, literal_of, message_of};
+use super::output::ClosedOutput;
+use super::payload::{PayloadId, literal_of, message_of};
 use super::stack::Stack;
+use super::thread::ThreadId;
 use crate::incident::Kind;
 use crate::sys;
 
-/// Tells threads apart, even while they are being torn down.
-#[derive(Clone, Copy, PartialEq)]
-pub struct ThreadToken(pub u64);
-
-impl ThreadToken {
-    pub fn current() -> Self {
-        static NEXT: AtomicU64 = AtomicU64::new(1);
-        thread_local!(static TOKEN: Cell<u64> = const { Cell::new(0) });
-        if TOKEN.get() == 0 {
-            TOKEN.set(NEXT.fetch_add(1, Ordering::Relaxed));
-        }
-        Self(TOKEN.get())
-    }
-}
-
 pub struct Panic {
-    pub failure: Failure,
-    pub thread: ThreadToken,
+    pub failure: Arc<Failure>,
+    pub thread: ThreadId,
+    /// The system's number for the thread, which Rust's own text shows.
     pub thread_number: Option<u64>,
-    pub payload: Mark,
+    pub payload: PayloadId,
     /// Whether it happened inside `catch`.
     pub expected: bool,
-    /// Whether it comes of writing to a standard output or error that nobody reads any more.
-    pub output_is_closed: bool,
+    pub closed_output: ClosedOutput,
     /// Whether it is certain that nothing will catch it before it leaves `main`.
-    pub is_doomed: bool,
+    pub will_leave_main: bool,
 }
 
 /// Whether the process will abort when the hook returns, even though panics unwind.
@@ -73,15 +58,15 @@ pub fn panics_before_abort(payload: &dyn Any) -> usize {
 }
 
 impl Panic {
-    /// Inlined for the same reason as [`Stack::here`].
+    /// This is inlined for the same reason as [`Stack::here`].
     #[inline(always)]
     pub fn from_hook(info: &PanicHookInfo, expected: bool) -> Self {
         // Rust keeps `info` in the frame that calls the hook, so all below it is the work of hooks.
         let floor = std::ptr::from_ref(info).addr();
         let stack = Stack::above(floor);
-        let is_doomed = !expected && stack.has_no_catcher(floor);
+        let will_leave_main = !expected && stack.has_no_catcher(floor);
         let place = info.location().map(Place::from);
-        Self { is_doomed, ..Self::new(info.payload(), place, stack, expected) }
+        Self { will_leave_main, ..Self::new(info.payload(), place, stack, expected) }
     }
 
     /// A panic that the hook never saw.
@@ -93,15 +78,21 @@ impl Panic {
         let literal = literal_of(payload);
         let blame =
             place.map_or(Blame::Payload { literal }, |place| Blame::Place { place, literal });
-        let message = message_of(payload);
+        let failure = Failure::now(Kind::Panic, blame, message_of(payload), stack);
+        Self { payload: PayloadId::of(payload), expected, ..Self::from_failure(failure) }
+    }
+
+    /// Treats a failure of this thread as a panic that has no payload. An error that `main` returns
+    /// can pass a panic on just as another panic can.
+    pub fn from_failure(failure: Failure) -> Self {
         Self {
-            output_is_closed: output::has_closed(&message),
-            failure: Failure::now(Kind::Panic, blame, message, stack),
-            thread: ThreadToken::current(),
+            closed_output: ClosedOutput::judge(&failure.message),
+            failure: Arc::new(failure),
+            thread: ThreadId::current(),
             thread_number: sys::thread_number(),
-            payload: Mark::of(payload),
-            expected,
-            is_doomed: false,
+            payload: PayloadId::of(&()),
+            expected: false,
+            will_leave_main: false,
         }
     }
 

@@ -6,7 +6,7 @@ use mongoose_format::text::{self, MESSAGE_LIMIT};
 
 /// What stays the same while a payload is boxed and passed from thread to thread.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Mark {
+pub enum PayloadId {
     /// A `String`, by the address of its text, which no other payload has while this one lives.
     Owned(usize),
     /// A `&str`, by its address. Every `unwrap` of a `None` has the same.
@@ -14,7 +14,7 @@ pub enum Mark {
     Other(TypeId),
 }
 
-impl Mark {
+impl PayloadId {
     pub fn of(payload: &dyn Any) -> Self {
         match (payload.downcast_ref::<String>(), literal_of(payload)) {
             (Some(text), _) => Self::Owned(text.as_ptr().addr()),

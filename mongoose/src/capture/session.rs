@@ -1,11 +1,11 @@
 //! The values given to `set_session_info`.
 
 use std::fmt::Display;
-use std::sync::{Arc, Mutex, MutexGuard};
+use std::sync::Arc;
 
 use mongoose_format::text;
 
-use crate::sys::{lock, try_lock};
+use crate::sys::{TimedGuard, TimedMutex};
 
 pub const VALUE_LIMIT: usize = 4096;
 const KEY_LIMIT: usize = 256;
@@ -13,15 +13,15 @@ const KEY_LIMIT: usize = 256;
 const MOST_KEYS: usize = 250;
 const CUT_MARK: (&str, &str) = ("session_cut", "further keys were dropped");
 
-/// Copied only when it is written while a failure still holds it, so a snapshot costs nothing.
-pub type Session = Option<Arc<Vec<(String, String)>>>;
+/// It is copied only when it is written while a failure still holds it, so a snapshot costs nothing.
+pub type SessionInfo = Option<Arc<Vec<(String, String)>>>;
 
-static CURRENT: Mutex<Session> = Mutex::new(None);
+static CURRENT: TimedMutex<SessionInfo> = TimedMutex::new(None);
 
 pub fn set(key: &str, value: &dyn Display) {
     // The user's `Display` runs outside the lock: it may panic, and the hook needs the lock.
     let mut pair = (text::cut(&key, KEY_LIMIT), text::cut(value, VALUE_LIMIT));
-    let mut current = lock(&CURRENT);
+    let mut current = CURRENT.lock();
     let pairs = Arc::make_mut(current.get_or_insert_default());
     let position = |wanted: &str| pairs.iter().position(|(key, _)| key == wanted);
     if pairs.len() >= MOST_KEYS && position(&pair.0).is_none() {
@@ -33,18 +33,17 @@ pub fn set(key: &str, value: &dyn Display) {
     }
 }
 
-pub fn snapshot() -> Session {
-    lock(&CURRENT).clone()
+pub fn snapshot() -> SessionInfo {
+    CURRENT.lock().clone()
 }
 
-/// Visits each pair without allocating or waiting. False if another thread is writing.
-pub fn try_each(visit: &mut dyn FnMut(&str, &str)) -> bool {
-    let Some(current) = try_lock(&CURRENT) else { return false };
+/// Visits each pair without allocating. It visits none if the lock stays taken.
+pub fn visit_after_crash(visit: &mut dyn FnMut(&str, &str)) {
+    let Some(current) = CURRENT.lock_briefly() else { return };
     current.iter().flat_map(|values| values.iter()).for_each(|(key, value)| visit(key, value));
-    true
 }
 
 /// Keeps other threads out for as long as the result lives.
-pub fn hold() -> MutexGuard<'static, Session> {
-    lock(&CURRENT)
+pub fn hold_for_fork() -> TimedGuard<'static, SessionInfo> {
+    CURRENT.lock()
 }

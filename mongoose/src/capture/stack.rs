@@ -1,9 +1,9 @@
 //! Walks the stack. Addresses only: names are resolved later, and only if they are needed.
 
-use std::cell::Cell;
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::hint::black_box;
 
+use super::thread::THREAD;
 use crate::sys;
 
 pub const FRAME_LIMIT: usize = 1000;
@@ -11,24 +11,18 @@ const END: usize = FRAME_LIMIT / 2;
 /// Bounds the walk of a stack that is corrupt, or endless to the unwinder.
 const LONGEST_WALK: usize = 2_000_000;
 
-thread_local! {
-    /// Frames above this address are those that called the user's `main`.
-    static BASE: Cell<usize> = const { Cell::new(usize::MAX) };
-    /// The hash of the last stack that was found to have a catcher.
-    static LAST_CAUGHT: Cell<u64> = const { Cell::new(0) };
-}
-
 /// Runs `body`, and ends this thread's walks there.
 #[inline(never)]
 pub fn as_base<T>(body: &mut dyn FnMut() -> T) -> T {
     struct Restore(usize);
     impl Drop for Restore {
         fn drop(&mut self) {
-            BASE.set(self.0);
+            THREAD.with(|thread| thread.stack_base.set(self.0));
         }
     }
     let marker = 0_u8;
-    let _restore = Restore(BASE.replace(black_box(&raw const marker) as usize));
+    let base = black_box(&raw const marker).addr();
+    let _restore = Restore(THREAD.with(|thread| thread.stack_base.replace(base)));
     // Inlined here, `main` would lose its frame to a function that tracebacks leave out.
     black_box(body)()
 }
@@ -51,7 +45,7 @@ pub struct Kept {
 }
 
 impl Stack {
-    /// Inlined, because each frame of ours costs the walk as much as one of the program's.
+    /// This is inlined, because each frame of ours costs the walk as much as one of the program's.
     #[inline(always)]
     pub fn here() -> Self {
         Self::above(0)
@@ -73,14 +67,15 @@ impl Stack {
     /// Whether this is the present stack of the thread that runs `main`, and it is certain that a
     /// panic would unwind all the way from `floor` to the base.
     pub fn has_no_catcher(&self, floor: usize) -> bool {
-        if BASE.get() == usize::MAX {
+        let (base, last_catching) =
+            THREAD.with(|thread| (thread.stack_base.get(), thread.last_catching_stack.get()));
+        if base == usize::MAX {
             return false;
         }
         let hash = BuildHasherDefault::<DefaultHasher>::default().hash_one(self);
-        let has_none =
-            hash != LAST_CAUGHT.get() && sys::nothing_catches_in(floor + 1..BASE.get() + 1);
+        let has_none = hash != last_catching && sys::nothing_catches_in(floor + 1..base + 1);
         if !has_none {
-            LAST_CAUGHT.set(hash);
+            THREAD.with(|thread| thread.last_catching_stack.set(hash));
         }
         has_none
     }
@@ -125,7 +120,7 @@ impl Stack {
         cycle
     }
 
-    /// Outermost first, with each long recursion folded to its first three rounds.
+    /// Returns the frames outermost first, with each long recursion folded to its first three rounds.
     pub fn folded(&self) -> Vec<Kept> {
         let mut all = self.innermost_first();
         all.reverse();
@@ -159,7 +154,7 @@ impl Stack {
 
 /// Makes a walk of this thread's stack end at its base.
 pub fn up_to_base(mut visit: impl FnMut(usize, usize)) -> impl FnMut(usize, usize) -> bool {
-    let (base, mut count) = (BASE.get(), 0);
+    let (base, mut count) = (THREAD.with(|thread| thread.stack_base.get()), 0);
     move |address, stack_pointer| {
         count += 1;
         if stack_pointer <= base {

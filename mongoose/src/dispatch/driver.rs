@@ -1,205 +1,230 @@
-//! One batch of incidents on its way through the reporters.
+//! Carries out the plan of one batch: it starts each call as a task, and waits for it.
 
+use std::fmt::Display;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use mongoose_format::text;
 
-use super::redaction;
-use super::registry::{Member, Roster};
-use crate::capture::consent;
+use super::plan::{Action, Call, DISK_PATIENCE, Outcome, Plan, Step};
+use super::registry::{Registered, Registry};
 use crate::incident::Incident;
 use crate::reporters::{FileLogReporter, Log, ReportError, Role};
-use crate::supervisor::task::{self, Task};
+use crate::supervisor::{self, Purpose, Task};
 use crate::sys::{folders, stderr};
 
-/// How long the console waits for a file that is slow, which may still succeed afterwards.
-const FILE_PATIENCE: Duration = Duration::from_secs(1);
-
-/// What a reporter made of a batch.
-enum Outcome {
-    /// The details are with it, in this file if it is a log.
-    Recorded(Option<String>),
-    /// It was not meant to record them, or chose not to.
-    Passed,
+/// What a call gives back.
+enum Output {
+    Redacted(Vec<Incident>),
+    /// The batch is in the log that has this name.
+    Saved(Option<String>),
+    /// It is in a sender's outbox, and this sends it from there.
+    #[cfg_attr(not(feature = "_sender"), allow(dead_code, reason = "no sender is built"))]
+    Stored(Work),
+    /// The reporter has taken the batch, or only a part of it.
+    Delivered {
+        is_whole: bool,
+    },
 }
 
-struct Round {
-    incidents: Arc<Vec<Incident>>,
-    deadline: Instant,
-    running: Vec<Running>,
-    recorded: bool,
-    saved_to: Option<String>,
-    /// A log or stderr could not be written.
-    place_is_hostile: bool,
-}
+type Work = Box<dyn FnOnce() -> Result<Output, ReportError> + Send>;
 
-struct Running {
-    member: Arc<Member>,
-    task: Task<Result<Outcome, ReportError>>,
-}
-
-/// Reports a batch, in which a fatal incident comes last. Returns by `deadline`, unless a dialog
-/// is showing. The result is the batch as the reporters got it.
-pub fn dispatch(
-    roster: &Roster,
+struct Driver<'a> {
+    reporters: &'a [Arc<Registered>],
     incidents: Vec<Incident>,
+    plan: Plan,
     deadline: Instant,
-) -> Arc<Vec<Incident>> {
-    let is_fatal = incidents.last().is_some_and(Incident::is_fatal);
-    let incidents = Arc::new(redaction::apply(roster, incidents, deadline));
-    let mut round = Round {
-        incidents,
-        deadline,
-        running: Vec::new(),
-        recorded: false,
-        saved_to: None,
-        place_is_hostile: false,
-    };
-
-    round.start(roster, |member| matches!(member.role(), Role::File(_)));
-    round.collect_by(deadline.min(Instant::now() + FILE_PATIENCE));
-
-    let may_record = |member: &Member| match member.role() {
-        Role::Absent | Role::Redactor(_) | Role::File(_) | Role::Console | Role::Dialog(_) => false,
-        _ => !member.sends() || consent::allows_sending(),
-    };
-    // If it is known by now that nothing will record the details, the number should come after them.
-    let is_settled = round.running.is_empty() && !roster.members().any(|member| may_record(member));
-    if is_settled {
-        round.rescue();
-    }
-    if is_fatal {
-        round.show(roster, is_settled);
-    }
-
-    round.start(roster, |member| {
-        may_record(member) || (is_fatal && matches!(member.role(), Role::Dialog(_)))
-    });
-    round.collect_by(deadline);
-    round.give_up_on(|member| member.time_limit().is_none());
-    if !is_settled {
-        round.rescue();
-    }
-    round.collect_by(Instant::now() + roster.longest_dialog() + FILE_PATIENCE);
-    round.give_up_on(|_| true);
-    round.incidents
+    tasks: Vec<(Call, Task<Result<Output, ReportError>>)>,
+    /// For each sender that has stored the batch, what sends it.
+    sends: Vec<(usize, Work)>,
+    /// The log that has the batch, and its position in the list.
+    saved_to: Option<(usize, String)>,
 }
 
-impl Round {
-    fn start(&mut self, roster: &Roster, is_due: impl Fn(&Member) -> bool) {
-        for member in roster.members().filter(|member| is_due(member)) {
-            let Some(call) = member.begin_call() else {
-                self.blame(member, &"it is still stuck on earlier incidents");
-                continue;
-            };
-            let (incidents, deadline) = (self.incidents.clone(), self.deadline);
-            let task = Task::spawn(move || run(&call, &incidents, deadline));
-            self.running.push(Running { member: member.clone(), task });
+/// Reports a batch, in which a fatal incident comes last. It returns within `deadline`, unless a
+/// dialog is showing. The result is the batch as the reporters got it.
+pub fn dispatch(
+    registry: &Registry,
+    incidents: Vec<Incident>,
+    deadline: Duration,
+) -> Vec<Incident> {
+    let (reporters, started) = (registry.reporters(), Instant::now());
+    let is_fatal = incidents.last().is_some_and(Incident::is_fatal);
+    let kinds = reporters.iter().map(|reporter| reporter.kind()).collect();
+    let mut driver = Driver {
+        reporters,
+        incidents,
+        plan: Plan::new(kinds, is_fatal, deadline),
+        deadline: started + deadline,
+        tasks: Vec::new(),
+        sends: Vec::new(),
+        saved_to: None,
+    };
+    loop {
+        match driver.plan.next(started.elapsed()) {
+            Action::Start(call) => driver.start(call),
+            Action::GiveUp(call) => driver.give_up(call),
+            Action::FallBack { has_log_failed } => driver.fall_back(has_log_failed),
+            Action::Show { after_fallback } => driver.show(after_fallback),
+            Action::Wait(until) => driver.collect(started + until),
+            Action::Finish => return driver.incidents,
         }
     }
+}
 
-    /// Takes the result of each reporter that has one by `limit`.
-    fn collect_by(&mut self, limit: Instant) {
-        for running in std::mem::take(&mut self.running) {
-            match running.task.wait(limit) {
-                None => self.running.push(running),
-                Some(Ok(Ok(Outcome::Passed))) => {}
-                Some(Ok(Ok(Outcome::Recorded(file)))) => {
-                    self.recorded = true;
-                    self.saved_to = self.saved_to.take().or(file);
-                }
-                Some(Ok(Err(error))) => self.blame(&running.member, &error),
-                Some(Err(panicked)) => self.blame(&running.member, &panicked),
+impl Driver<'_> {
+    fn start(&mut self, call: Call) {
+        let (reporter, incidents) = (self.reporters[call.reporter].clone(), self.incidents.clone());
+        let (lane, is_fatal) = (reporter.lane(call.step), incidents.iter().any(Incident::is_fatal));
+        let deadline = self.deadline;
+        let work = match self.sends.iter().position(|(sender, _)| *sender == call.reporter) {
+            Some(at) => self.sends.swap_remove(at).1,
+            None => Box::new(move || run(&reporter, incidents, deadline)),
+        };
+        match Task::spawn_in(lane, is_fatal, work) {
+            Some(task) => self.tasks.push((call, task)),
+            None => {
+                self.plan.finish(call, Outcome::Failed);
+                self.fail(call, &"it is still stuck on earlier incidents");
             }
         }
     }
 
-    fn give_up_on(&mut self, is_late: fn(&Member) -> bool) {
-        for running in std::mem::take(&mut self.running) {
-            if !is_late(&running.member) {
-                self.running.push(running);
-                continue;
-            }
-            let trouble = match running.member.role() {
-                #[cfg(feature = "_sender")]
-                Role::Sender(_) => {
-                    "it did not finish by the deadline; what is in the outbox will be sent later"
+    /// Waits until a call has ended or `limit` has come, and tells the plan of each that has.
+    fn collect(&mut self, limit: Instant) {
+        supervisor::wait_until(limit, &mut || {
+            self.tasks.iter().any(|(_, task)| task.is_finished())
+        });
+        for (call, task) in std::mem::take(&mut self.tasks) {
+            let outcome = match task.take() {
+                None => {
+                    self.tasks.push((call, task));
+                    continue;
                 }
-                _ => "it did not finish by the deadline",
+                Some(Ok(Ok(output))) => self.accept(call, output),
+                Some(Ok(Err(error))) => self.fail(call, &error),
+                Some(Err(panicked)) => self.fail(call, &panicked),
             };
-            self.blame(&running.member, &trouble);
+            self.plan.finish(call, outcome);
         }
     }
 
-    fn blame(&mut self, member: &Member, trouble: &dyn std::fmt::Display) {
-        self.place_is_hostile |= matches!(member.role(), Role::File(_));
-        stderr::warn(&format_args!("{} failed: {trouble}", member.name()));
+    fn accept(&mut self, call: Call, output: Output) -> Outcome {
+        match output {
+            Output::Redacted(incidents) => self.incidents = incidents,
+            Output::Stored(send) => self.sends.push((call.reporter, send)),
+            Output::Delivered { is_whole: false } => {}
+            Output::Delivered { is_whole: true } => return Outcome::Recorded,
+            Output::Saved(file) => {
+                self.note_log(call.reporter, file);
+                return Outcome::Recorded;
+            }
+        }
+        Outcome::Done
     }
 
-    /// The console, for the fatal incident.
-    fn show(&mut self, roster: &Roster, after_rescue: bool) {
-        let Some(fatal) = Arc::make_mut(&mut self.incidents).last_mut() else { return };
-        fatal.presentation.saved_to.clone_from(&self.saved_to);
-        fatal.presentation.verbose &= self.recorded || !after_rescue;
-        for console in roster.members().filter(|member| matches!(member.role(), Role::Console)) {
+    /// Of the logs that have the batch, the apology names the one that was declared first.
+    fn note_log(&mut self, reporter: usize, file: Option<String>) {
+        if self.saved_to.as_ref().is_none_or(|(earlier, _)| reporter < *earlier) {
+            self.saved_to = file.map(|file| (reporter, file));
+        }
+    }
+
+    fn give_up(&mut self, call: Call) {
+        self.tasks.retain(|(running, _)| *running != call);
+        let trouble = match self.reporters[call.reporter].role() {
+            #[cfg(feature = "_sender")]
+            Role::Sender(_) => {
+                "it did not finish by the deadline; what is in the outbox will be sent later"
+            }
+            _ => "it did not finish by the deadline",
+        };
+        self.fail(call, &trouble);
+    }
+
+    fn fail(&mut self, call: Call, trouble: &dyn Display) -> Outcome {
+        if call.step == Step::Redact {
+            // The trouble is not shown, because a panic's message could quote what was to be hidden.
+            stderr::warn(
+                &"Redactor panicked or hung, so the message and session info are withheld",
+            );
+            self.incidents.iter_mut().for_each(Incident::withhold);
+        } else {
+            let name = self.reporters[call.reporter].name();
+            stderr::warn(&format_args!("{name} failed: {trouble}"));
+        }
+        Outcome::Failed
+    }
+
+    fn show(&mut self, after_fallback: bool) {
+        let Some(fatal) = self.incidents.last_mut() else { return };
+        fatal.presentation.saved_to = self.saved_to.clone().map(|(_, file)| file);
+        // The fallback has just shown the traceback.
+        fatal.presentation.verbose &= !after_fallback;
+        for console in self.reporters.iter().filter(|each| matches!(each.role(), Role::Console)) {
             // There is nowhere to say that stderr cannot be written.
             let _ = console.report(fatal);
         }
     }
 
-    /// If no reporter has the details, they go to stderr. Where writing has failed, stderr may well
-    /// lead nowhere, so they go to the default log too.
-    fn rescue(&mut self) {
-        if self.recorded {
-            return;
+    /// Where a log or stderr cannot be written, stderr may well lead nowhere. So the details then go
+    /// to the default log too.
+    fn fall_back(&mut self, mut has_write_failed: bool) {
+        for incident in &self.incidents {
+            has_write_failed |= !stderr::write(&format!("{incident}\n"));
         }
-        for incident in self.incidents.iter() {
-            self.place_is_hostile |= !stderr::write(&format!("{incident}\n"));
-        }
-        if self.place_is_hostile {
+        if has_write_failed {
             let incidents = self.incidents.clone();
-            let task = Task::spawn(move || save(&FileLogReporter::default(), &incidents));
-            if let Some(Ok(Ok(Outcome::Recorded(file)))) = task.wait(Instant::now() + FILE_PATIENCE)
-            {
-                self.saved_to = file;
+            let task =
+                Task::spawn(Purpose::Step, move || save(&FileLogReporter::default(), &incidents));
+            if let Some(Ok(Ok(Output::Saved(file)))) = task.wait(Instant::now() + DISK_PATIENCE) {
+                self.note_log(0, file);
             }
         }
     }
 }
 
+/// Runs a reporter's first step, which for all but a sender is its only one.
 #[cfg_attr(not(feature = "_sender"), allow(unused_variables))]
-fn run(member: &Member, incidents: &[Incident], deadline: Instant) -> Result<Outcome, ReportError> {
-    let allowed = |incident: &&Incident| !(member.sends() && incident.presentation.is_local);
-    let allowed = Vec::from_iter(incidents.iter().filter(allowed));
-    let outcome = |took_all: bool| match took_all && allowed.len() == incidents.len() {
-        true => Outcome::Recorded(None),
-        false => Outcome::Passed,
-    };
-    match member.role() {
-        Role::File(log) => save(log, incidents),
+fn run(
+    reporter: &Arc<Registered>,
+    mut incidents: Vec<Incident>,
+    deadline: Instant,
+) -> Result<Output, ReportError> {
+    let batch_size = incidents.len();
+    if reporter.sends() {
+        incidents.retain(|incident| !incident.presentation.is_local);
+    }
+    let is_whole = incidents.len() == batch_size;
+    match reporter.role() {
+        Role::Redactor(redactor) => {
+            incidents.iter_mut().for_each(|incident| redactor.apply(incident));
+            Ok(Output::Redacted(incidents))
+        }
+        Role::File(log) => save(log, &incidents),
         #[cfg(feature = "_sender")]
-        Role::Sender(sender) => {
-            crate::outbox::deliver(member, sender, &allowed, deadline).map(outcome)
+        Role::Sender(_) => {
+            let send = super::sending::store(reporter, &incidents, deadline);
+            let output = move |took_all| Output::Delivered { is_whole: is_whole && took_all };
+            Ok(Output::Stored(Box::new(move || send().map(output))))
         }
         role => {
             // One incident that trips a reporter must not keep the rest from it.
-            let report = |incident: &&Incident| {
-                task::contain(|| member.report(incident))
+            let report = |incident| {
+                supervisor::contain(|| reporter.report(incident))
                     .unwrap_or_else(|panicked| Err(panicked.to_string().into()))
             };
-            let result = allowed.iter().map(report).fold(Ok(()), Result::and);
-            result.map(|()| outcome(!matches!(role, Role::Dialog(_))))
+            incidents.iter().map(report).fold(Ok(()), Result::and)?;
+            Ok(Output::Delivered { is_whole: is_whole && !matches!(role, Role::Dialog(_)) })
         }
     }
 }
 
-fn save(log: &dyn Log, incidents: &[Incident]) -> Result<Outcome, ReportError> {
+fn save(log: &dyn Log, incidents: &[Incident]) -> Result<Output, ReportError> {
     let mut file = None;
     for incident in incidents {
         file = Some(log.save(incident)?);
     }
-    Ok(Outcome::Recorded(
-        file.map(|file| text::scrub(&file.to_string_lossy(), folders::home_text().as_deref())),
-    ))
+    let home = folders::home_text();
+    Ok(Output::Saved(file.map(|file| text::scrub(&file.to_string_lossy(), home.as_deref()))))
 }

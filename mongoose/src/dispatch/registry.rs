@@ -1,26 +1,40 @@
 //! The reporters that a program has.
 
+use std::fmt::Display;
 use std::ops::Deref;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+#[cfg(feature = "_sender")]
+use std::sync::atomic::AtomicUsize;
 use std::time::Duration;
 
+use super::plan::{Kind, Step};
+use crate::capture::consent;
 use crate::incident::Incident;
 use crate::reporters::{ConsoleReporter, FileLogReporter, ReportError, Reporter, Role};
-use crate::sys::stderr;
+use crate::supervisor::Lane;
 
-/// A reporter that hangs keeps a thread each time. Past this many, it is no longer called.
-const MOST_CALLS: usize = 32;
+/// A reporter of the user's that hangs on one incident still gets the next, up to this many times.
+const MOST_CALLS_AT_ONCE: usize = 32;
 
 /// A reporter whose settings have been checked.
-pub struct Member {
+pub struct Registered {
     reporter: Box<dyn Reporter + Send + Sync>,
-    calls: AtomicUsize,
     #[cfg(feature = "_sender")]
-    pub memory: crate::outbox::memory::Memory,
+    pub(super) sending: SendingState,
 }
 
-impl Deref for Member {
+/// What this process remembers of one sender.
+#[cfg(feature = "_sender")]
+#[derive(Default)]
+pub(super) struct SendingState {
+    pub quiet_states: crate::outbox::UnsavedStates,
+    /// How many batches it has been given.
+    pub batches: AtomicUsize,
+    /// How many of them are waiting for its worker.
+    pub queued: AtomicUsize,
+}
+
+impl Deref for Registered {
     type Target = dyn Reporter + Send + Sync;
 
     fn deref(&self) -> &Self::Target {
@@ -28,53 +42,44 @@ impl Deref for Member {
     }
 }
 
-impl Member {
-    pub fn begin_call(self: &Arc<Self>) -> Option<Call> {
-        let call = Call(self.clone());
-        (self.calls.fetch_add(1, Relaxed) < MOST_CALLS).then_some(call)
+impl Registered {
+    pub(super) fn kind(&self) -> Kind {
+        match self.role() {
+            _ if self.sends() && !consent::allows_sending() => Kind::Absent,
+            Role::Absent => Kind::Absent,
+            Role::Redactor(_) => Kind::Redactor,
+            Role::File(_) => Kind::Log,
+            Role::Console => Kind::Console,
+            Role::Dialog(limit) => Kind::Dialog(limit),
+            #[cfg(feature = "_sender")]
+            Role::Sender(_) => Kind::Sender,
+            Role::Other => Kind::Other,
+        }
     }
 
-    /// The limit that a dialog has in place of the deadline.
-    pub fn time_limit(&self) -> Option<Duration> {
-        if let Role::Dialog(limit) = self.role() { Some(limit) } else { None }
-    }
-}
-
-/// Counts as a call to the reporter until it is dropped.
-pub struct Call(Arc<Member>);
-
-impl Deref for Call {
-    type Target = Member;
-
-    fn deref(&self) -> &Member {
-        &self.0
-    }
-}
-
-impl Drop for Call {
-    fn drop(&mut self) {
-        self.0.calls.fetch_sub(1, Relaxed);
+    /// Each step of each reporter has a lane of its own. A file or a server gets one call at a time.
+    pub(super) fn lane(&self, step: Step) -> Lane {
+        let is_users_code = matches!(self.role(), Role::Redactor(_) | Role::Other);
+        let width = if is_users_code { MOST_CALLS_AT_ONCE } else { 1 };
+        Lane { id: std::ptr::from_ref(self).addr() + step as usize, width }
     }
 }
 
 #[derive(Clone)]
-pub struct Roster(Vec<Arc<Member>>);
+pub struct Registry(Vec<Arc<Registered>>);
 
-impl Roster {
+impl Registry {
     pub const EMPTY: Self = Self(Vec::new());
 
-    /// A reporter with a bad setting gets one line on stderr, and is left out.
-    pub fn add(&mut self, reporter: Box<dyn Reporter + Send + Sync>) {
+    /// A reporter with a bad setting is left out, and `warn` is told why.
+    pub fn add(&mut self, reporter: Box<dyn Reporter + Send + Sync>, warn: fn(&dyn Display)) {
         match reporter.check() {
-            Ok(()) => self.0.push(Arc::new(Member {
+            Ok(()) => self.0.push(Arc::new(Registered {
                 reporter,
-                calls: AtomicUsize::new(0),
                 #[cfg(feature = "_sender")]
-                memory: Default::default(),
+                sending: SendingState::default(),
             })),
-            Err(error) => {
-                stderr::warn(&format_args!("{} is switched off: {error}", reporter.name()))
-            }
+            Err(error) => warn(&format_args!("{} is switched off: {error}", reporter.name())),
         }
     }
 
@@ -82,16 +87,20 @@ impl Roster {
         self.0.extend(more.0);
     }
 
-    pub fn members(&self) -> impl Iterator<Item = &Arc<Member>> {
-        self.0.iter()
+    pub(super) fn reporters(&self) -> &[Arc<Registered>] {
+        &self.0
     }
 
-    pub fn redactors(&self) -> impl Iterator<Item = &Arc<Member>> {
-        self.members().filter(|member| matches!(member.role(), Role::Redactor(_)))
+    pub fn has_redactor(&self) -> bool {
+        self.0.iter().any(|reporter| matches!(reporter.role(), Role::Redactor(_)))
     }
 
     pub fn longest_dialog(&self) -> Duration {
-        self.members().filter_map(|member| member.time_limit()).max().unwrap_or_default()
+        let limit = |reporter: &Arc<Registered>| match reporter.role() {
+            Role::Dialog(limit) => limit,
+            _ => Duration::ZERO,
+        };
+        self.0.iter().map(limit).max().unwrap_or_default()
     }
 }
 
@@ -121,7 +130,7 @@ impl Declared {
     }
 
     /// Declaring nothing, or only how to redact, leaves the defaults in place.
-    pub(crate) fn into_roster(self) -> Roster {
+    pub(crate) fn into_registry(self, warn: fn(&dyn Display)) -> Registry {
         let is_redactor = |reporter: &dyn Reporter| matches!(reporter.role(), Role::Redactor(_));
         let wants_defaults = self
             .0
@@ -132,9 +141,9 @@ impl Declared {
         } else {
             self
         };
-        let mut roster = Roster::EMPTY;
-        declared.0.into_iter().flatten().for_each(|reporter| roster.add(reporter));
-        roster
+        let mut registry = Registry::EMPTY;
+        declared.0.into_iter().flatten().for_each(|reporter| registry.add(reporter, warn));
+        registry
     }
 }
 

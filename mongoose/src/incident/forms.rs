@@ -37,15 +37,29 @@ impl Display for Details<'_> {
                 "  [the location is unknown: the panic did not pass through Mongoose's hook]"
             )?;
         }
-        // With the bar, no line of a message can pass for a part of the record.
-        let message = Escaped::lines(&incident.message).to_string().replace('\n', "\n  | ");
-        write!(f, "{}: {message}", incident.kind)?;
-        if let Some((thread, traceback)) = incident.passed_to() {
-            let (from, to) = (Escaped::line(&incident.thread), Escaped::line(thread));
-            write!(f, "\n\nPassed from thread '{from}' to thread '{to}':\n{traceback}")?;
+        write!(f, "{}: {}", incident.kind, with_bars(&incident.message))?;
+        let Some(passed_to) = &incident.passed_to else { return Ok(()) };
+        let (from, to) = (Escaped::line(&incident.thread), Escaped::line(&passed_to.thread));
+        let guess = if passed_to.inferred == Some(true) { " (inferred)" } else { "" };
+        write!(
+            f,
+            "\n\nPassed from thread '{from}' to thread '{to}'{guess}:\n{}",
+            passed_to.frames
+        )?;
+        if let Some(message) = &passed_to.message {
+            f.write_str("\n  failed")?;
+            if let Some(location) = &passed_to.location {
+                write!(f, " at {}", Escaped::line(&location.to_string()))?;
+            }
+            write!(f, ": {}", with_bars(message))?;
         }
         Ok(())
     }
+}
+
+/// With a bar before each further line, no line of a message can pass for a part of the record.
+fn with_bars(message: &str) -> String {
+    Escaped::lines(message).to_string().replace('\n', "\n  | ")
 }
 
 /// The long form: everything, between two rules.
@@ -54,7 +68,7 @@ impl Display for Incident {
         let incident = self;
         writeln!(f, "{RULE}\n{}\n\n{}\n", Short(incident), Details(incident))?;
         for (key, value) in &incident.session {
-            // Nor can a key pass for a rule, a short line or one of the fields below.
+            // A key must not pass for a rule, a short line or one of the fields below.
             let is_plain = key.starts_with(char::is_alphabetic)
                 && !key.starts_with("incident.")
                 && !key.contains(':');
@@ -64,7 +78,7 @@ impl Display for Incident {
         for crumb in &incident.breadcrumbs {
             writeln!(f, "incident.breadcrumb: {} {}", crumb.time, Escaped::line(&crumb.text))?;
         }
-        // A reader finds it in the traceback by its number, unless it has moved.
+        // A reader finds the function in the traceback by its number, unless it has moved.
         let signal = incident.message.split(':').next().unwrap_or("");
         let is_key = |key: &str| key::fingerprint(key) == incident.fingerprint();
         if let Some(function) = incident
@@ -75,6 +89,11 @@ impl Display for Incident {
         }
         if let Some(earlier) = &incident.supersedes {
             writeln!(f, "incident.supersedes: {}", Escaped::line(earlier))?;
+        }
+        if !incident.possible_causes.is_empty() {
+            f.write_str("incident.possible_causes:")?;
+            incident.possible_causes.iter().try_for_each(|cause| write!(f, " {cause}"))?;
+            writeln!(f)?;
         }
         let fields: [(&str, &dyn Display); 7] = [
             ("extended", &incident.extended),

@@ -10,7 +10,7 @@ mod traceback;
 pub(crate) use identifier::Hex;
 pub use identifier::Identifier;
 pub use kinds::{Basis, Kind};
-pub(crate) use record::{Breadcrumb, Image, Presentation, Receiver, Record, SCHEMA};
+pub(crate) use record::{Breadcrumb, Image, PassedTo, Presentation, Record, SCHEMA};
 pub use record::{Incident, Location};
 pub(crate) use time::Timestamp;
 pub use traceback::{Frame, Traceback};

@@ -15,6 +15,8 @@ use super::traceback::Traceback;
 
 /// The version of the JSON record.
 pub(crate) const SCHEMA: u32 = 1;
+/// What stands in place of a text that a redactor may have wanted to hide.
+const WITHHELD: &str = "[withheld]";
 
 /// One failure, as reporters receive it.
 ///
@@ -48,7 +50,9 @@ pub struct Record {
     pub(crate) thread: String,
     pub(crate) frames: Traceback,
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub(crate) passed_to: Option<Receiver>,
+    pub(crate) passed_to: Option<PassedTo>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) possible_causes: Vec<Identifier>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(crate) images: Vec<Image>,
     pub(crate) session: BTreeMap<String, String>,
@@ -103,11 +107,19 @@ fn one() -> u64 {
     1
 }
 
-/// The thread to which another thread's panic was passed.
+/// The secondary failure through which a panic reached another thread.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct Receiver {
+pub(crate) struct PassedTo {
     pub thread: String,
     pub frames: Traceback,
+    /// `resume_unwind` has neither a message nor a location of its own.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub message: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub location: Option<Location>,
+    /// Whether the link between the two is a guess. Records of earlier releases do not say.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub inferred: Option<bool>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -260,7 +272,7 @@ impl Incident {
     /// The name and the stack of the thread to which the panic was passed, as by
     /// `join().unwrap()`.
     pub fn passed_to(&self) -> Option<(&str, &Traceback)> {
-        self.passed_to.as_ref().map(|receiver| (receiver.thread.as_str(), &receiver.frames))
+        self.passed_to.as_ref().map(|passed_to| (passed_to.thread.as_str(), &passed_to.frames))
     }
 
     /// Session info as it was at the failure: `app_name`, `app_version`, `os`, `arch`, `profile`,
@@ -287,28 +299,55 @@ impl Incident {
     }
 
     /// Replaces the message, for a [`Redactor`](crate::Redactor).
+    ///
+    /// If the panic was [passed to](Self::passed_to) another thread, the message that it had there
+    /// is withheld, since that may quote this one. [`map_text`](Self::map_text) rewrites both.
     pub fn set_message(&mut self, message: impl Into<String>) {
         self.message = message.into();
+        if let Some(PassedTo { message: Some(second), .. }) = &mut self.passed_to {
+            WITHHELD.clone_into(second);
+        }
     }
 
-    /// Rewrites all text that may hold the user's data: the message, session values,
+    /// Rewrites all text that may hold the user's data: the messages, session values,
     /// breadcrumbs, thread names and source lines.
     pub fn map_text(&mut self, mut rewrite: impl FnMut(&str) -> String) {
+        for text in self.texts_mut() {
+            *text = rewrite(text);
+        }
+    }
+
+    fn texts_mut(&mut self) -> Vec<&mut String> {
         let record = &mut **self;
-        let receiver =
-            record.passed_to.as_mut().map(|receiver| (&mut receiver.thread, &mut receiver.frames));
         let mut texts = vec![&mut record.message];
         texts.extend(record.session.values_mut());
         texts.extend(record.breadcrumbs.iter_mut().map(|crumb| &mut crumb.text));
-        for (thread, traceback) in
-            receiver.into_iter().chain([(&mut record.thread, &mut record.frames)])
-        {
-            texts.push(thread);
-            texts.extend(traceback.frames.iter_mut().filter_map(|frame| frame.source.as_mut()));
+        if let Some(passed_to) = &mut record.passed_to {
+            texts.push(&mut passed_to.thread);
+            texts.extend(&mut passed_to.message);
+            texts.extend(passed_to.frames.sources_mut());
         }
-        for text in texts {
-            *text = rewrite(text);
-        }
+        texts.push(&mut record.thread);
+        texts.extend(record.frames.sources_mut());
+        texts
+    }
+
+    /// Removes all of the program's text but its name and version. This stands in for a redactor
+    /// that cannot be run.
+    pub(crate) fn withhold(&mut self) {
+        let is_built_in = |(key, _): &(String, _)| {
+            ["app_name", "app_version", "arch", "os", "profile"].contains(&key.as_str())
+        };
+        let built_in = std::mem::take(&mut self.session).into_iter().filter(is_built_in);
+        self.breadcrumbs.clear();
+        self.map_text(|_| WITHHELD.to_owned());
+        self.session.extend(built_in);
+    }
+
+    /// Keeps only as much as a record needs that holds the count of a flood.
+    pub(crate) fn abridge(&mut self) {
+        self.frames = self.frames.frames.pop().into_iter().collect();
+        (self.passed_to, self.breadcrumbs) = (None, Vec::new());
     }
 
     pub(crate) fn session_value(&self, key: &str) -> &str {

@@ -75,6 +75,10 @@ impl Traceback {
         self.frames.iter()
     }
 
+    pub(crate) fn sources_mut(&mut self) -> impl Iterator<Item = &mut String> {
+        self.frames.iter_mut().filter_map(|frame| frame.source.as_mut())
+    }
+
     pub(crate) fn omit(&mut self, range: std::ops::Range<usize>) {
         let next = range.start;
         let omitted: u64 = self.frames.drain(range).map(|frame| 1 + frame.omitted_before).sum();

@@ -1,227 +1,262 @@
 //! Takes a sender's incidents through the quiet period and the outbox to its server.
 
-use std::path::PathBuf;
-use std::sync::atomic::Ordering::SeqCst;
-use std::time::Instant;
-use std::{io, mem};
+use std::mem;
+use std::time::Duration;
 
-use super::disk::{self, Claim, Letter, Outbox};
-use super::quiet::Quiet;
-use crate::capture::consent;
-use crate::dispatch::registry::Member;
+use super::quiet::QuietPeriod;
+use super::storage::{Storage, StoredReport};
 use crate::incident::Incident;
 use crate::reporters::ReportError;
 use crate::reporters::sender::{Fault, Refusal, Sender};
-use crate::sys::{self, stderr};
 
-/// A round ends after this many reports were each put off for a reason of their own.
+/// Sending ends after this many reports were each put off for a reason of their own.
 const MOST_PUT_OFF: usize = 3;
-/// Each letter that is held takes a file descriptor.
-const MOST_HELD: usize = 50;
+/// Each report that is claimed takes a file descriptor, so no more than this many are at once.
+const MOST_CLAIMED: usize = 50;
+/// A server's request for a pause is honoured up to this.
+const LONGEST_PAUSE: Duration = Duration::from_secs(24 * 3600);
 
-/// A letter in hand.
-struct Post {
-    letter: Letter,
-    /// An error if it could not be stored.
-    claim: io::Result<Claim>,
-    /// Whether it is from the batch that is being reported now.
+/// A report from the batch that is being dispatched. It holds no lock while it waits for the
+/// sender's worker.
+pub enum Fresh<Name> {
+    Stored(Name),
+    /// It could not be stored, for this reason. It is sent from memory.
+    Unstored(StoredReport, String),
+}
+
+impl<Name> Fresh<Name> {
+    pub fn is_stored(&self) -> bool {
+        matches!(self, Self::Stored(_))
+    }
+}
+
+/// A report that this worker alone may send.
+struct Claimed<S: Storage> {
+    report: StoredReport,
+    /// The error says why it could not be stored.
+    file: Result<(S::Name, S::Lock), String>,
     is_fresh: bool,
 }
 
-/// One attempt to send all that a sender has.
-pub struct Round<'a> {
-    member: &'a Member,
-    sender: &'a dyn Sender,
-    outbox: Outbox,
+/// One sender and its part of the outbox.
+pub struct Outbox<'a, S> {
+    pub storage: S,
+    pub sender: &'a dyn Sender,
 }
 
-/// Stores the whole batch before it tries any of it, so that a deadline or a kill loses nothing.
-/// Returns whether the quiet period held none of it back.
-pub fn deliver(
-    member: &Member,
-    sender: &dyn Sender,
-    incidents: &[&Incident],
-    deadline: Instant,
-) -> Result<bool, ReportError> {
-    let Some(first) = incidents.first() else { return Ok(false) };
-    member.memory.deliveries.fetch_add(1, SeqCst);
-    let round = Round::new(member, sender, first.presentation.program);
-    let backlog = round.outbox.waiting();
-
-    // If only one message about a bug may go, it should be the fatal one.
-    let (fatal, survived): (Vec<&Incident>, Vec<_>) =
-        incidents.iter().partition(|incident| incident.fatal);
-    let keep = |incident: &Incident| {
-        round.quiet().admit(incident, |held_back| {
-            let letter = Letter::new(incident, held_back, consent::was_given());
-            Post { claim: round.outbox.store(&letter), letter, is_fresh: true }
-        })
-    };
-    let fresh: Vec<_> = fatal.into_iter().chain(survived).filter_map(keep).collect();
-    disk::prune(round.outbox.program);
-
-    let took_all = fresh.len() == incidents.len();
-    // A program that never runs for long gets no other chance to send what it kept.
-    let until = Instant::now() + deadline.saturating_duration_since(Instant::now()) / 2;
-    let result = round.run(fresh, backlog, Some(until));
-    // To end in the middle of a retry would be to send that report twice.
-    sys::wait_while(until.saturating_duration_since(Instant::now()), || {
-        member.memory.is_retrying.load(SeqCst)
-    });
-    result.map(|()| took_all)
-}
-
-impl<'a> Round<'a> {
-    pub fn new(member: &'a Member, sender: &'a dyn Sender, program: &'static str) -> Self {
-        Self { member, sender, outbox: Outbox::of(program, sender) }
-    }
-
-    pub fn retry(&self) {
-        // Only a fresh letter gives an error.
-        let _ = self.run(Vec::new(), self.outbox.waiting(), None);
-    }
-
-    fn quiet(&self) -> Quiet<'_> {
-        Quiet {
-            outbox: &self.outbox,
-            memory: &self.member.memory,
-            period: self.sender.quiet_period(),
+impl<S: Storage> Outbox<'_, S> {
+    /// Stores each incident, or counts it as held back by the quiet period. It sends nothing.
+    pub fn store(&self, incidents: &[Incident]) -> Vec<Fresh<S::Name>> {
+        let mut fresh = Vec::new();
+        // If only one message about a bug may go, it should be the fatal one.
+        let (fatal, survived): (Vec<&Incident>, Vec<_>) =
+            incidents.iter().partition(|incident| incident.fatal);
+        for incident in fatal.into_iter().chain(survived) {
+            self.quiet_period().admit(incident, &mut |held_back| {
+                let report = StoredReport::new(incident, held_back, self.storage.has_consent());
+                fresh.push(match self.storage.write(&report) {
+                    Ok((name, _lock)) => Fresh::Stored(name),
+                    Err(error) => Fresh::Unstored(report, error),
+                });
+            });
         }
+        self.storage.prune();
+        fresh
     }
 
-    fn warn(&self, trouble: &str) {
-        stderr::warn(&format_args!("{} {trouble}", self.member.name()));
+    /// Sends what has been kept, for as long as `may_go_on` says so.
+    pub fn retry(&self, may_go_on: &dyn Fn() -> bool) {
+        self.storage.prune();
+        // Only a fresh report gives an error.
+        let _ = self.send(Vec::new(), may_go_on);
     }
 
-    /// The error is about a fresh letter. Whatever happens to the others gets a line of its own.
-    fn run(
+    /// Sends the fresh reports, and then what has been kept, for as long as `may_go_on` says so.
+    ///
+    /// The error is about a fresh report. Whatever happens to the others gets a line of its own.
+    pub fn send(
         &self,
-        mut held: Vec<Post>,
-        backlog: Vec<PathBuf>,
-        until: Option<Instant>,
+        fresh: Vec<Fresh<S::Name>>,
+        may_go_on: &dyn Fn() -> bool,
     ) -> Result<(), ReportError> {
-        let has_time = || until.is_none_or(|until| Instant::now() < until);
-        let was_withdrawn = disk::was_withdrawn(self.outbox.program);
-        let claimed =
-            backlog.iter().take_while(|_| has_time()).filter_map(|path| Outbox::claim(path));
-        let allowed = claimed
-            .filter(|(letter, _)| consent::was_given() || !(letter.needs_consent || was_withdrawn));
-        let mut kept =
-            allowed.map(|(letter, claim)| Post { letter, claim: Ok(claim), is_fresh: false });
+        let mut names = self.storage.list();
+        names
+            .retain(|name| !fresh.iter().any(|it| matches!(it, Fresh::Stored(own) if own == name)));
+        // One that cannot be claimed is in the hands of another copy of the program.
+        let mut claimed: Vec<_> = fresh.into_iter().filter_map(|it| self.claim_fresh(it)).collect();
+        let was_withdrawn = self.storage.was_consent_withdrawn();
+        let is_allowed = |kept: &Claimed<S>| {
+            self.storage.has_consent() || !(kept.report.needs_consent || was_withdrawn)
+        };
+        let names = names.into_iter().take_while(|_| may_go_on());
+        let mut kept = names.filter_map(|name| self.claim(name)).filter(is_allowed);
         if !self.sender.quiet_period().is_zero() {
-            kept.by_ref().for_each(|post| self.join(post, &mut held));
+            kept.by_ref().for_each(|next| self.merge(next, &mut claimed));
         }
 
         let (mut result, mut put_off) = (Ok(()), 0);
-        let mut posts = held.into_iter();
-        while let Some(mut post) = posts.next().or_else(|| kept.next()) {
-            if !post.is_fresh && (!has_time() || !self.is_released(&mut post)) {
+        let mut claimed = claimed.into_iter();
+        while let Some(mut next) = claimed.next().or_else(|| kept.next()) {
+            if !next.is_fresh && (!may_go_on() || !self.is_released(&mut next)) {
                 continue;
             }
-            let Err(Refusal { fault, reason }) = self.attempt(&mut post) else { continue };
-            let fate = match (fault, &post.claim) {
-                (Fault::Report, _) => "the report is dropped".to_owned(),
-                (_, Ok(_)) => "the report is kept, and will be sent later".to_owned(),
-                (_, Err(error)) => format!("the report could not be kept for later: {error}"),
-            };
-            if fault == Fault::Report || post.claim.is_err() {
-                self.quiet().take_back(&post.letter);
-            }
-            let number = post.letter.incident.identifier;
-            match (post.is_fresh && result.is_ok(), fault) {
-                (true, _) => result = Err(format!("{reason}; {fate}").into()),
-                (_, Fault::Report) => {
-                    self.warn(&format!("gave up on a report of {number}: {reason}"))
-                }
-                _ if post.claim.is_err() => self.warn(&format!("failed: {reason}; {fate}")),
-                (_, Fault::Session) => self.warn(&format!("keeps its reports for later: {reason}")),
-                (_, Fault::Moment | Fault::Pause) => {}
-            }
-            put_off += usize::from(fault == Fault::Moment);
-            if matches!(fault, Fault::Session | Fault::Pause) || put_off == MOST_PUT_OFF {
+            let Err(refusal) = self.attempt(&mut next) else { continue };
+            self.explain(&next, &refusal, &mut result);
+            put_off += usize::from(refusal.fault == Fault::Moment);
+            if matches!(refusal.fault, Fault::Session | Fault::Pause) || put_off == MOST_PUT_OFF {
                 break;
             }
         }
-        let unkept = posts.filter(|post| post.claim.is_err()).count();
-        if unkept > 0 {
-            self.warn(&format!("could neither send nor keep {unkept} more"));
+        let lost = claimed.filter(|untried| untried.file.is_err());
+        let lost = lost.map(|untried| self.quiet_period().take_back(&untried.report)).count();
+        if lost > 0 {
+            self.storage.warn(&format!("could neither send nor keep {lost} more"));
         }
         result
     }
 
-    /// Letters about one bug, for the same people, become one with a count: a fatal one if there
-    /// is any, and then the newest.
-    fn join(&self, mut post: Post, held: &mut Vec<Post>) {
-        let is_alike = |other: &&mut Post| {
-            let [a, b] = [&other.letter, &post.letter];
-            a.incident.fingerprint == b.incident.fingerprint && a.done == b.done
-        };
-        let room = MOST_HELD.saturating_sub(held.len());
-        let Some(leader) = held.iter_mut().find(is_alike) else {
-            return held.extend(Some(post).filter(|_| room > 0));
-        };
-        let rank =
-            |post: &Post| (post.letter.incident.fatal, post.letter.incident.time.unix_millis);
-        if rank(&post) > rank(leader) {
-            mem::swap(leader, &mut post);
-            leader.is_fresh |= post.is_fresh;
-        }
-        let Letter { incident, held_back, needs_consent, .. } = &post.letter;
-        let is_superseded = leader.letter.incident.supersedes() == Some(&incident.event_id);
-        // A kill can leave two copies of one letter.
-        if incident.event_id != leader.letter.incident.event_id {
-            let count =
-                held_back.saturating_add(incident.count).saturating_sub(is_superseded.into());
-            leader.letter.held_back = leader.letter.held_back.saturating_add(count);
-        }
-        leader.letter.needs_consent |= needs_consent;
-        if self.update(leader) {
-            post.claim.iter().for_each(|claim| claim.remove_unless(leader.claim.as_ref().ok()));
+    fn quiet_period(&self) -> QuietPeriod<'_, S> {
+        QuietPeriod { storage: &self.storage, length: self.sender.quiet_period() }
+    }
+
+    fn claim(&self, name: S::Name) -> Option<Claimed<S>> {
+        let (report, lock) = self.storage.claim(&name)?;
+        Some(Claimed { report, file: Ok((name, lock)), is_fresh: false })
+    }
+
+    fn claim_fresh(&self, fresh: Fresh<S::Name>) -> Option<Claimed<S>> {
+        match fresh {
+            Fresh::Stored(name) => Some(Claimed { is_fresh: true, ..self.claim(name)? }),
+            Fresh::Unstored(report, error) => {
+                Some(Claimed { report, file: Err(error), is_fresh: true })
+            }
         }
     }
 
-    fn is_released(&self, post: &mut Post) -> bool {
-        // It has been sent already, as far as the quiet period goes.
-        let is_partly_sent = !post.letter.done.is_empty();
-        let incident = post.letter.incident.clone();
+    /// The first refusal of a fresh report becomes `result`. Any other that matters is a warning.
+    fn explain(
+        &self,
+        refused: &Claimed<S>,
+        refusal: &Refusal,
+        result: &mut Result<(), ReportError>,
+    ) {
+        let (Refusal { fault, reason }, is_stored) = (refusal, refused.file.is_ok());
+        let outcome = match (fault, &refused.file) {
+            (Fault::Report, _) => "the report is dropped".to_owned(),
+            (_, Ok(_)) => "the report is kept, and will be sent later".to_owned(),
+            (_, Err(error)) => format!("the report could not be kept for later: {error}"),
+        };
+        if *fault == Fault::Report || !is_stored {
+            self.quiet_period().take_back(&refused.report);
+        }
+        if refused.is_fresh && result.is_ok() {
+            *result = Err(format!("{reason}; {outcome}").into());
+            return;
+        }
+        let number = refused.report.incident.identifier;
+        self.storage.warn(&match fault {
+            Fault::Report => format!("gave up on a report of {number}: {reason}"),
+            _ if !is_stored => format!("failed: {reason}; {outcome}"),
+            Fault::Session => format!("keeps its reports for later: {reason}"),
+            Fault::Moment | Fault::Pause => return,
+        });
+    }
+
+    /// Reports about one bug, for the same people, become one with a count. The one that stays is a
+    /// fatal one if there is any, and then the newest.
+    fn merge(&self, mut other: Claimed<S>, claimed: &mut Vec<Claimed<S>>) {
+        let is_alike = |earlier: &&mut Claimed<S>| {
+            let [a, b] = [&earlier.report, &other.report];
+            a.incident.fingerprint == b.incident.fingerprint && a.done == b.done
+        };
+        let Some(leader) = claimed.iter_mut().find(is_alike) else {
+            if claimed.len() < MOST_CLAIMED {
+                claimed.push(other);
+            }
+            return;
+        };
+        let rank =
+            |it: &Claimed<S>| (it.report.incident.fatal, it.report.incident.time.unix_millis);
+        if rank(&other) > rank(leader) {
+            mem::swap(leader, &mut other);
+            leader.is_fresh |= other.is_fresh;
+        }
+        let StoredReport { incident, held_back, needs_consent, .. } = &other.report;
+        let is_superseded = leader.report.incident.supersedes() == Some(&incident.event_id);
+        // A kill can leave two copies of one report.
+        if incident.event_id != leader.report.incident.event_id {
+            let count =
+                held_back.saturating_add(incident.count).saturating_sub(is_superseded.into());
+            leader.report.held_back = leader.report.held_back.saturating_add(count);
+        }
+        leader.report.needs_consent |= needs_consent;
+        if self.rewrite(leader) {
+            self.remove_superseded(&other.file, leader);
+        }
+    }
+
+    fn is_released(&self, kept: &mut Claimed<S>) -> bool {
+        // As far as the quiet period goes, a report that some recipient has got has been sent.
+        let is_partly_sent = !kept.report.done.is_empty();
+        let (incident, held_back) = (kept.report.incident.clone(), kept.report.held_back);
         is_partly_sent
-            || self.quiet().release(&incident, |more| {
-                post.letter.held_back = post.letter.held_back.saturating_add(more);
-                self.update(post);
+            || self.quiet_period().release(&incident, &mut |more| {
+                kept.report.held_back = held_back.saturating_add(more);
+                let is_stored = self.rewrite(kept);
+                if !is_stored {
+                    kept.report.held_back = held_back;
+                }
+                is_stored
             })
     }
 
-    /// Returns whether the letter is now stored as it is.
-    fn update(&self, post: &mut Post) -> bool {
-        let Ok(new) = self.outbox.store(&post.letter) else { return false };
-        if let Ok(old) = mem::replace(&mut post.claim, Ok(new)) {
-            old.remove_unless(post.claim.as_ref().ok());
-        }
+    /// Returns whether the report is now stored as it is.
+    fn rewrite(&self, claimed: &mut Claimed<S>) -> bool {
+        let Ok(new) = self.storage.write(&claimed.report) else { return false };
+        let old = mem::replace(&mut claimed.file, Ok(new));
+        self.remove_superseded(&old, claimed);
         true
     }
 
-    fn attempt(&self, post: &mut Post) -> Result<(), Refusal> {
-        if !consent::allows_sending() {
+    fn remove_superseded(&self, old: &Result<(S::Name, S::Lock), String>, successor: &Claimed<S>) {
+        match (old, &successor.file) {
+            (Ok((old, _)), Ok((new, _))) if old != new => self.storage.remove(old),
+            _ => {}
+        }
+    }
+
+    fn attempt(&self, claimed: &mut Claimed<S>) -> Result<(), Refusal> {
+        if !self.storage.allows_sending() {
             return Err(Fault::Pause.because("sending has been switched off"));
         }
-        if let Some(seconds) = self.outbox.paused_for() {
-            return Err(Fault::Pause
-                .because(format!("the server asked for a pause, of which {seconds} s are left")));
+        let now = self.storage.unix_seconds();
+        let left = self.storage.paused_until().map_or(0, |until| until.saturating_sub(now));
+        // More than the longest pause means that the clock has been set back.
+        if (1..=LONGEST_PAUSE.as_secs()).contains(&left) {
+            let reason = format!("the server asked for a pause, of which {left} s are left");
+            return Err(Fault::Pause.because(reason));
         }
-        let Letter { incident, held_back, done, .. } = &mut post.letter;
+        let StoredReport { incident, held_back, done, .. } = &mut claimed.report;
         let done_before = done.len();
         let attempt = self.sender.send(incident, *held_back, done);
         let has_progressed = done.len() > done_before;
         if done_before == 0 && (has_progressed || attempt.result.is_ok()) {
-            self.quiet().begin(incident);
+            self.quiet_period().begin(incident);
         }
-        match (&attempt.result, &post.claim) {
-            (Ok(()) | Err(Refusal { fault: Fault::Report, .. }), Ok(claim)) => claim.remove(),
-            (Err(_), _) if has_progressed => _ = self.update(post),
+        match (&attempt.result, &claimed.file) {
+            (Ok(()) | Err(Refusal { fault: Fault::Report, .. }), Ok((name, _))) => {
+                self.storage.remove(name);
+            }
+            (Err(_), _) if has_progressed => _ = self.rewrite(claimed),
             _ => {}
         }
-        attempt.pause.into_iter().for_each(|pause| self.outbox.pause(pause));
-        attempt.remarks.iter().for_each(|remark| self.warn(&format!("failed in part: {remark}")));
+        if let Some(pause) = attempt.pause {
+            let seconds = pause.min(LONGEST_PAUSE).as_secs_f64().ceil() as u64;
+            self.storage.pause_until(self.storage.unix_seconds() + seconds);
+        }
+        for remark in &attempt.remarks {
+            self.storage.warn(&format!("failed in part: {remark}"));
+        }
         attempt.result
     }
 }

@@ -1,12 +1,18 @@
 //! Reports that leave the machine: storing them, trying again, and the quiet period.
+//!
+//! The rules are in [`delivery`] and [`quiet`], which do no I/O and read no clock. They reach the
+//! world through the trait in [`storage`], which [`disk`] implements.
 
-mod background;
 mod delivery;
 mod disk;
-pub mod memory;
+mod folder;
 mod quiet;
-pub mod under_way;
+mod storage;
 
-pub use background::{about_to_retry, retry_in_background};
-pub use delivery::deliver;
-pub use disk::note_consent;
+#[cfg(test)]
+pub use delivery::Fresh;
+pub use delivery::Outbox;
+pub use disk::{Disk, UnsavedStates};
+pub use folder::{is_empty, note_consent};
+#[cfg(test)]
+pub use storage::{QuietState, Storage, StoredReport};

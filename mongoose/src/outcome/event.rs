@@ -1,10 +1,12 @@
-//! What the machine is told, and what it answers.
+//! What the tracker is told, and what it answers.
 
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::tracked::Case;
-use crate::capture::panic::{Panic, ThreadToken};
+use super::tracked::Tracked;
+use crate::capture::failure::{Failure, Story};
+use crate::capture::panic::Panic;
+use crate::capture::thread::ThreadId;
 
 /// Which panics that the process outlives become incidents.
 #[derive(Clone, Copy, PartialEq)]
@@ -19,7 +21,7 @@ pub enum Survived {
 
 #[derive(Clone, Copy)]
 pub struct Policy {
-    pub main: ThreadToken,
+    pub main: ThreadId,
     pub survived: Survived,
     /// Whether a panic's number depends on its stack as well as its place.
     pub keyed_by_stack: bool,
@@ -27,25 +29,36 @@ pub struct Policy {
     pub longest_unwinding: Duration,
 }
 
+/// Gives two failures the same value if they will get the same number.
+pub type Numbering<'a> = &'a dyn Fn(&Failure) -> u64;
+
 /// A call to `abort`.
 #[derive(Clone, Copy)]
 pub struct Abort {
-    pub thread: ThreadToken,
+    pub thread: ThreadId,
     pub is_unwinding: bool,
     pub at: Duration,
 }
 
-/// The panic with which the program ends.
+/// The failure with which the program ends.
 #[derive(Clone)]
 pub struct Ending {
-    pub case: Arc<Case>,
+    pub tracked: Arc<Tracked>,
+    /// Whether it is a guess that this is the panic which is ending the program.
+    pub is_guess: bool,
     /// The first panic of the record that has already counted it as survived.
-    pub supersedes: Option<Arc<Case>>,
+    pub supersedes: Option<Arc<Tracked>>,
 }
 
-pub enum Event<'a> {
-    /// Mongoose has started.
-    Started(Policy),
+impl Ending {
+    /// What the fatal incident is made from. It does not allocate.
+    pub fn story(&self) -> Story<'_> {
+        let story = self.tracked.story();
+        Story { is_inferred: story.is_inferred || self.is_guess, ..story }
+    }
+}
+
+pub enum Event {
     /// The hook has seen a panic, which will now unwind.
     Panicked(Panic),
     /// The hook has seen one that cannot unwind. If it is Rust's own notice of that, the panic
@@ -55,32 +68,28 @@ pub enum Event<'a> {
     Escaped(Panic),
     /// The program is ending in the middle of unwinding `thread`. `unseen` takes the blame if the
     /// hook saw no panic.
-    Unwound { thread: ThreadToken, unseen: Option<Panic> },
-    /// `main` has returned an error with this text.
-    Errored(&'a str),
+    Unwound { thread: ThreadId, unseen: Option<Panic> },
+    /// `main` has returned this error. It may pass a panic on, as `handle.await?` does.
+    Errored(Panic),
     /// A signal is ending the process. Another process makes the fatal record: see
-    /// `Fate::ended_by`.
+    /// `Tracker::ended_by`.
     Signal(Option<Abort>),
     /// The program is exiting, or Mongoose is stopping.
     Exit,
     /// Time has passed.
     Tick,
-    /// The hook is gone, so what it saw says nothing of later panics.
-    HookLost,
-    /// This is a forked child, and what is waiting is its parent's to report.
-    Forked,
 }
 
 #[derive(Clone)]
 pub enum Decision {
     /// Print Rust's usual line, with the number.
-    Print(Arc<Case>),
+    Print(Arc<Tracked>),
     /// Unless this ends the program soon, it will be recorded as survived.
-    Pending(Arc<Case>),
-    /// Record it, for `count` failures of its bug.
-    Survived { case: Arc<Case>, count: u64 },
+    Pending(Arc<Tracked>),
+    /// Record the failure that has reached `latest`, for `count` failures of its bug.
+    Survived { latest: Arc<Tracked>, count: u64 },
     /// Record it as the end of the program, which it has reached on the thread `last`.
-    Fatal { ending: Ending, last: ThreadToken },
+    Fatal { ending: Ending, last: ThreadId },
     /// The program is ending because nobody reads its output, which is no bug.
     OutputClosed,
 }

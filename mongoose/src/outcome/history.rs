@@ -3,155 +3,199 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::event::Abort;
-use super::secondary::{self, Echo};
-use super::tracked::Case;
-use crate::capture::failure::Place;
-use crate::capture::panic::{Panic, ThreadToken};
-use crate::capture::payload::Mark;
+use super::event::{Abort, Numbering};
+use super::secondary::{self, Symptom};
+use super::tracked::{Origin, Tracked};
+use crate::capture::failure::Failure;
+use crate::capture::panic::Panic;
+use crate::capture::payload::PayloadId;
+use crate::capture::thread::ThreadId;
 
 const KEPT: usize = 64;
 /// A flood on other threads must not push out a panic that is still unwinding `main`.
 const KEPT_FOR_MAIN: usize = 8;
-/// Panics that follow each other within this are one burst.
-pub const BURST: Duration = Duration::from_millis(500);
+/// Panics that follow each other within this time are one burst.
+const BURST: Duration = Duration::from_millis(500);
 /// A channel that closed longer than this after a panic was closed by something else.
 const CHANNEL_MEMORY: Duration = Duration::from_secs(5);
 
 struct Entry {
-    case: Arc<Case>,
+    tracked: Arc<Tracked>,
     /// The first panic of the record that counts this failure as survived.
-    counted_by: Option<Arc<Case>>,
+    counted_by: Option<Arc<Tracked>>,
 }
 
-/// Oldest first.
+/// A panic that has been found again.
+#[derive(Clone)]
+pub struct Found {
+    pub tracked: Arc<Tracked>,
+    /// Whether another panic would have fitted too.
+    pub is_guess: bool,
+}
+
+impl Found {
+    pub fn certain(tracked: &Arc<Tracked>) -> Self {
+        Self { tracked: tracked.clone(), is_guess: false }
+    }
+}
+
+/// The entries are oldest first.
 pub struct History(Vec<Entry>);
 
 impl History {
     pub const EMPTY: Self = Self(Vec::new());
 
-    pub fn remember(&mut self, case: Arc<Case>, main: ThreadToken) {
-        let counted_by = case.cause.as_ref().and_then(|cause| self.counted_by(cause)).cloned();
+    pub fn remember(&mut self, tracked: Arc<Tracked>, main: ThreadId) {
+        let counted_by = self.counted_by(tracked.root()).cloned();
         if self.0.len() == KEPT {
-            let on_main = |entry: &Entry| entry.case.panic.thread == main;
-            let spare_main =
-                self.0.iter().filter(|entry| on_main(entry)).nth(KEPT_FOR_MAIN).is_none();
-            let oldest = self.0.iter().position(|entry| !spare_main || !on_main(entry));
+            let is_on_main = |entry: &&Entry| entry.tracked.panic.thread == main;
+            let spares_main = self.0.iter().filter(is_on_main).nth(KEPT_FOR_MAIN).is_none();
+            let oldest = self.0.iter().position(|entry| !spares_main || !is_on_main(&entry));
             self.0.remove(oldest.unwrap_or(0));
         }
-        self.0.push(Entry { case, counted_by });
+        self.0.push(Entry { tracked, counted_by });
     }
 
     /// The first panic of the record that counts the failure which began with `root`.
-    pub fn counted_by(&self, root: &Arc<Case>) -> Option<&Arc<Case>> {
-        self.0.iter().rfind(|entry| Arc::ptr_eq(entry.case.root(), root))?.counted_by.as_ref()
+    pub fn counted_by(&self, root: &Arc<Tracked>) -> Option<&Arc<Tracked>> {
+        self.0.iter().rfind(|entry| Arc::ptr_eq(entry.tracked.root(), root))?.counted_by.as_ref()
     }
 
-    pub fn set_counted_by(&mut self, root: &Arc<Case>, head: Option<&Arc<Case>>) {
-        for entry in self.0.iter_mut().filter(|entry| Arc::ptr_eq(entry.case.root(), root)) {
-            entry.counted_by = head.cloned();
+    pub fn set_counted_by(&mut self, root: &Arc<Tracked>, first: Option<&Arc<Tracked>>) {
+        for entry in self.0.iter_mut().filter(|entry| Arc::ptr_eq(entry.tracked.root(), root)) {
+            entry.counted_by = first.cloned();
         }
     }
 
-    fn newest_first(&self) -> impl Iterator<Item = &Arc<Case>> {
-        self.0.iter().rev().map(|entry| &entry.case)
+    fn newest_first(&self) -> impl Iterator<Item = &Arc<Tracked>> {
+        self.0.iter().rev().map(|entry| &entry.tracked)
     }
 
-    /// The latest burst of the panics that are wanted, newest first.
-    fn burst(&self, wanted: &dyn Fn(&Arc<Case>) -> bool) -> Vec<&Arc<Case>> {
-        let mut burst: Vec<&Arc<Case>> = Vec::new();
-        for case in self.newest_first().filter(|case| wanted(case)) {
-            if burst.last().is_some_and(|later| later.at.saturating_sub(case.at) > BURST) {
-                break;
-            }
-            burst.push(case);
-        }
-        burst
+    /// The panics that fit, newest first.
+    fn candidates(&self, fits: &dyn Fn(&Arc<Tracked>) -> bool) -> Vec<&Arc<Tracked>> {
+        self.newest_first().filter(|tracked| fits(tracked)).collect()
     }
 
-    /// The panic whose payload has been caught, as `caught` describes it.
-    pub fn origin_of(&self, caught: &Panic) -> Option<&Arc<Case>> {
-        let burst = self.burst(&|case| {
-            case.panic.payload == caught.payload
-                && case.panic.failure.message == caught.failure.message
+    /// Finds the panic whose payload has been caught. `caught` is all that the payload tells.
+    pub fn thrower_of(&self, caught: &Panic) -> Option<Found> {
+        let candidates = self.candidates(&|tracked| {
+            tracked.panic.payload == caught.payload
+                && tracked.panic.failure.message == caught.failure.message
         });
-        match caught.payload {
-            // An earlier one with that address has been freed.
-            Mark::Owned(_) => burst.first(),
-            _ => burst.iter().find(|case| case.panic.thread == caught.thread).or(burst.last()),
+        let burst = latest_burst(&candidates);
+        let certain = match caught.payload {
+            // An earlier payload that had this address has been freed.
+            PayloadId::Owned(_) => burst.first(),
+            _ => burst.iter().find(|tracked| tracked.panic.thread == caught.thread),
+        };
+        certain.map(|tracked| Found::certain(tracked)).or_else(|| choose(&candidates))
+    }
+
+    /// Finds the panic that is unwinding `thread`, as far as can be told without its payload.
+    pub fn unwinding(&self, thread: ThreadId, now: Duration) -> Option<Found> {
+        let candidates = self.candidates(&|tracked| !tracked.panic.expected);
+        match candidates.iter().find(|tracked| tracked.panic.thread == thread) {
+            Some(own) if own.age(now) < Duration::from_secs(1) => Some(Found::certain(own)),
+            _ => choose(&candidates),
         }
-        .copied()
     }
 
-    /// The panic that is unwinding `thread`, as far as can be told without its payload.
-    pub fn unwinding(&self, thread: ThreadToken, now: Duration) -> Option<&Arc<Case>> {
-        let own =
-            self.newest_first().find(|case| case.panic.thread == thread && !case.panic.expected);
-        own.filter(|own| now.saturating_sub(own.at) < Duration::from_secs(1))
-            .or_else(|| self.burst(&|case| !case.panic.expected).pop())
+    /// Returns the latest panic of `thread` for a `count` of 1, the one before it for 2, and so on.
+    pub fn back_on(&self, thread: ThreadId, count: usize) -> Option<&Arc<Tracked>> {
+        self.newest_first().filter(|tracked| tracked.panic.thread == thread).take(count).last()
     }
 
-    /// The latest panic of `thread` for a `count` of 1, the one before it for 2, and so on.
-    pub fn back_on(&self, thread: ThreadToken, count: usize) -> Option<&Arc<Case>> {
-        self.newest_first().filter(|case| case.panic.thread == thread).take(count).last()
-    }
-
-    /// The panic that `abort` ends. It does not allocate.
-    pub fn aborted(&self, abort: Abort) -> Option<&Arc<Case>> {
-        let latest = self.newest_first().find(|case| case.panic.thread == abort.thread)?;
-        let is_fresh = !latest.panic.expected && abort.at.saturating_sub(latest.at) <= BURST;
+    /// Finds the panic that `abort` ends. It does not allocate.
+    pub fn aborted(&self, abort: Abort) -> Option<&Arc<Tracked>> {
+        let latest = self.newest_first().find(|tracked| tracked.panic.thread == abort.thread)?;
+        let is_fresh = !latest.panic.expected && latest.age(abort.at) <= BURST;
         (abort.is_unwinding || is_fresh).then_some(latest)
     }
 
-    /// The panic of which `message`, at `place` on `thread`, is only the news.
-    pub fn told_of(
+    /// Decides whether a new panic is a bug of its own, or only tells of one that is remembered.
+    pub fn origin_of(&self, panic: &Panic, now: Duration, number_of: Numbering) -> Origin {
+        let (message, thread) = (&panic.failure.message, panic.thread);
+        let guess = |fits| self.guess_cause(&panic.failure, fits, number_of);
+        let is_recent = |tracked: &Tracked| tracked.age(now) <= CHANNEL_MEMORY;
+        let candidates = match Symptom::in_message(message) {
+            None => return Origin::OWN,
+            Some(Symptom::Poison) => return guess(&|_| true),
+            Some(Symptom::Channel) => return guess(&is_recent),
+            Some(Symptom::Receiver) => {
+                return guess(&|tracked| is_recent(tracked) && tracked.panic.thread != thread);
+            }
+            Some(Symptom::Join) if self.has_just_caught(thread, now) => return Origin::OWN,
+            Some(Symptom::Join | Symptom::Scope) => self.ended_workers(thread),
+            Some(Symptom::Task) => {
+                self.candidates(&|other| secondary::quotes(message, &other.panic))
+            }
+            Some(Symptom::UnnamedTask) => self.candidates(&|other| !other.panic.expected),
+        };
+        choose(&candidates)
+            .map_or(Origin::OWN, |found| Origin::after(&found.tracked, found.is_guess))
+    }
+
+    /// A poisoned lock or a closed channel does not say which panic it comes of. One is blamed only
+    /// if every panic that could be the cause has the same number.
+    fn guess_cause(
         &self,
-        message: &str,
-        place: Option<&Place>,
-        thread: ThreadToken,
-        now: Duration,
-    ) -> Option<&Arc<Case>> {
-        let is_recent = |case: &Arc<Case>| now.saturating_sub(case.at) <= CHANNEL_MEMORY;
-        let elsewhere = || self.suspect(&|case| is_recent(case) && case.panic.thread != thread);
-        match Echo::heard_in(message)? {
-            Echo::Task => self.burst(&|case| secondary::quotes(message, &case.panic)).pop(),
-            Echo::Join if self.has_just_caught(thread, now) => None,
-            Echo::Join | Echo::Scope => self.ended_worker(thread),
-            Echo::UnnamedTask => self.suspect(&|_| true),
-            Echo::Poison => self.same_poison(message, place).or_else(|| self.suspect(&|_| true)),
-            Echo::Receiver => elsewhere(),
-            Echo::Channel => elsewhere().or_else(|| self.suspect(&is_recent)),
+        failure: &Failure,
+        fits: &dyn Fn(&Tracked) -> bool,
+        number_of: Numbering,
+    ) -> Origin {
+        let is_repeat = |tracked: &Tracked| {
+            let earlier = &tracked.panic.failure;
+            earlier.place() == failure.place() && earlier.message == failure.message
+        };
+        // The lock stays poisoned and the channel stays closed, whatever has panicked since.
+        if let Some(earlier) = self.newest_first().find(|t| t.is_secondary() && is_repeat(t)) {
+            return Origin::after(earlier, true);
+        }
+        let candidates = self.candidates(&|tracked| {
+            !tracked.is_secondary()
+                && !tracked.panic.expected
+                && !is_repeat(tracked)
+                && fits(tracked)
+        });
+        let (mut numbers, mut possible_causes) = (Vec::new(), Vec::new());
+        // Finding a number takes a search of the function map, which a run of one panic needs once.
+        for run in candidates.chunk_by(|a, b| a.panic.failure.is_alike(&b.panic.failure)) {
+            let number = number_of(&run[0].panic.failure);
+            if !numbers.contains(&number) {
+                numbers.push(number);
+                possible_causes.push(run[0].panic.failure.clone());
+            }
+        }
+        match choose(&candidates) {
+            Some(found) if numbers.len() == 1 => Origin::after(&found.tracked, true),
+            _ => Origin::Own { possible_causes },
         }
     }
 
-    /// The first of the latest burst. If the program expected all of those, none is a bug.
-    fn suspect(&self, wanted: &dyn Fn(&Arc<Case>) -> bool) -> Option<&Arc<Case>> {
-        self.burst(wanted).into_iter().rfind(|case| !case.panic.expected)
+    /// A thread that unwraps the panic that it has caught itself has made a new one.
+    fn has_just_caught(&self, thread: ThreadId, now: Duration) -> bool {
+        let latest = self.newest_first().next();
+        latest.is_some_and(|latest| latest.panic.thread == thread && latest.age(now) <= BURST)
     }
 
-    /// A lock stays poisoned, whatever has panicked since this place first heard of it.
-    fn same_poison(&self, message: &str, place: Option<&Place>) -> Option<&Arc<Case>> {
-        self.newest_first().find(|case| {
-            let earlier = &case.panic.failure;
-            case.cause.is_some() && earlier.place() == place && earlier.message == message
+    /// The last panic of each other thread, since only that one can have ended it.
+    fn ended_workers(&self, joiner: ThreadId) -> Vec<&Arc<Tracked>> {
+        self.candidates(&|tracked| {
+            let thread = tracked.panic.thread;
+            let last = self.newest_first().find(|t| t.panic.thread == thread && !t.panic.expected);
+            thread != joiner && last.is_some_and(|last| Arc::ptr_eq(last, tracked))
         })
     }
+}
 
-    /// A thread that unwraps the panic that it has caught itself has made a new one.
-    fn has_just_caught(&self, thread: ThreadToken, now: Duration) -> bool {
-        let is_own =
-            |case: &Arc<Case>| case.panic.thread == thread && now.saturating_sub(case.at) <= BURST;
-        self.newest_first().next().is_some_and(is_own)
-    }
+/// The start of a list that is newest first, up to the first pause.
+fn latest_burst<'a, 'h>(candidates: &'a [&'h Arc<Tracked>]) -> &'a [&'h Arc<Tracked>] {
+    candidates.chunk_by(|later, earlier| earlier.age(later.at) <= BURST).next().unwrap_or(&[])
+}
 
-    /// Only a thread's last panic can have ended it.
-    fn ended_worker(&self, joiner: ThreadToken) -> Option<&Arc<Case>> {
-        let is_last = |case: &Arc<Case>| {
-            let same_thread = |other: &&Arc<Case>| {
-                other.panic.thread == case.panic.thread && !other.panic.expected
-            };
-            self.newest_first().find(same_thread).is_some_and(|last| Arc::ptr_eq(last, case))
-        };
-        self.burst(&|case| case.panic.thread != joiner && is_last(case)).pop()
-    }
+/// Takes the first panic of the latest burst, since the rest of a burst often follows from it.
+fn choose(candidates: &[&Arc<Tracked>]) -> Option<Found> {
+    let first = *latest_burst(candidates).last()?;
+    let is_guess = candidates.iter().any(|other| !Arc::ptr_eq(other.root(), first.root()));
+    Some(Found { tracked: first.clone(), is_guess })
 }

@@ -1,7 +1,8 @@
-//! What becomes of a panic: is it caught, survived or fatal, and of which earlier one is it an echo?
+//! What becomes of a panic: is it caught, survived or fatal? And is it a bug of its own, or a
+//! secondary panic, which only tells of an earlier one?
 //!
-//! The hook cannot know. So [`Fate`] is handed each event with the time, and hands back decisions.
-//! Nothing here reads a clock, starts a thread or holds a static.
+//! The hook cannot know. So the [`Tracker`] is handed each event with the time, and hands back
+//! decisions. Nothing here reads a clock, starts a thread or holds a static.
 
 mod event;
 mod history;
@@ -14,6 +15,6 @@ mod tracked;
 mod tracker;
 
 pub use event::{Abort, Decision, Ending, Event, Policy, Survived};
-pub use rate_limit::Repeats;
-pub use tracked::Case;
-pub use tracker::Fate;
+pub use rate_limit::RateLimiter;
+pub use tracked::Tracked;
+pub use tracker::Tracker;

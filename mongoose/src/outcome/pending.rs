@@ -8,92 +8,102 @@ use std::time::Duration;
 
 use super::event::Decision;
 use super::rate_limit::IN_FULL;
-use super::tracked::Case;
+use super::tracked::Tracked;
 
-pub const GRACE: Duration = Duration::from_millis(650);
+/// How long a panic waits.
+const GRACE: Duration = Duration::from_millis(650);
 /// Past this many unprinted lines, all but the newest few are printed at once.
 const MOST_LINES: usize = 64;
 /// Past this many bytes of waiting messages, repeats are only counted.
 const MOST_BYTES: usize = 4 << 20;
 
+/// A survived incident that has yet to be made.
 struct Record {
     /// The latest panic to have passed its first failure on.
-    head: Arc<Case>,
-    /// The head, and the later failures of its bug that are only counted.
+    latest: Arc<Tracked>,
+    /// This failure, and the later ones of its bug that are only counted.
     count: u64,
     since: Duration,
 }
 
 /// What may be sent and what may not never share a record.
-fn is_local(case: &Arc<Case>) -> bool {
-    case.panic.failure.is_local || case.root().panic.failure.is_local
+fn is_local(tracked: &Arc<Tracked>) -> bool {
+    tracked.panic.failure.is_local || tracked.root().panic.failure.is_local
 }
 
 /// Both lists are oldest first.
-pub struct Backlog {
-    /// Panics on the main thread, whose line an apology may yet replace.
-    lines: Vec<Arc<Case>>,
-    survivors: Vec<Record>,
+pub struct Pending {
+    /// The panics whose line an apology may yet replace.
+    lines: Vec<Arc<Tracked>>,
+    records: Vec<Record>,
 }
 
-impl Backlog {
-    pub const EMPTY: Self = Self { lines: Vec::new(), survivors: Vec::new() };
+impl Pending {
+    pub const EMPTY: Self = Self { lines: Vec::new(), records: Vec::new() };
 
-    pub fn is_empty(&self) -> bool {
-        self.lines.is_empty() && self.survivors.is_empty()
+    /// When the next line or record will have waited long enough.
+    pub fn next_due(&self) -> Option<Duration> {
+        let line = self.lines.first().map(|tracked| tracked.at);
+        let record = self.records.first().map(|record| record.since);
+        line.into_iter().chain(record).min().map(|since| since + GRACE)
     }
 
-    pub fn hold_line(&mut self, case: Arc<Case>, decisions: &mut Vec<Decision>) {
-        self.lines.push(case);
+    pub fn hold_line(&mut self, tracked: Arc<Tracked>, decisions: &mut Vec<Decision>) {
+        self.lines.push(tracked);
         if self.lines.len() > MOST_LINES {
             // The newest few may still be unwinding, one inside another's destructor.
             decisions.extend(self.lines.drain(..MOST_LINES - 4).map(Decision::Print));
         }
     }
 
-    pub fn withdraw_line(&mut self, case: &Arc<Case>) {
-        self.lines.retain(|waiting| !Arc::ptr_eq(waiting, case));
+    pub fn withdraw_line(&mut self, tracked: &Arc<Tracked>) {
+        self.lines.retain(|waiting| !Arc::ptr_eq(waiting, tracked));
     }
 
-    /// Returns the first panic of the record that counts `case`: its own, until enough like it are
-    /// waiting.
-    pub fn count(&mut self, case: &Arc<Case>, keyed_by_stack: bool) -> Arc<Case> {
+    /// Counts a failure, and returns the first panic of the record that has it. That is its own,
+    /// until enough like it are waiting.
+    pub fn count(&mut self, tracked: &Arc<Tracked>, keyed_by_stack: bool) -> Arc<Tracked> {
         let bytes: usize =
-            self.survivors.iter().map(|record| record.head.panic.failure.message.len()).sum();
+            self.records.iter().map(|record| record.latest.panic.failure.message.len()).sum();
         let in_full = if bytes > MOST_BYTES { 0 } else { IN_FULL };
-        let failure = &case.root().panic.failure;
+        let failure = &tracked.root().panic.failure;
         let is_same_bug = |record: &&mut Record| {
-            let other = &record.head.root().panic.failure;
+            let other = &record.latest.root().panic.failure;
             other.blame == failure.blame
-                && is_local(&record.head) == is_local(case)
+                && is_local(&record.latest) == is_local(tracked)
                 && (!keyed_by_stack || other.stack == failure.stack)
         };
-        if let Some(record) = self.survivors.iter_mut().filter(is_same_bug).skip(in_full).last() {
+        if let Some(record) = self.records.iter_mut().filter(is_same_bug).skip(in_full).last() {
             record.count += 1;
-            return record.head.root().clone();
+            return record.latest.root().clone();
         }
-        self.survivors.push(Record { head: case.clone(), count: 1, since: case.at });
-        case.root().clone()
+        self.records.push(Record { latest: tracked.clone(), count: 1, since: tracked.at });
+        tracked.root().clone()
     }
 
-    pub fn position(&self, first: &Arc<Case>) -> Option<usize> {
-        self.survivors.iter().position(|record| Arc::ptr_eq(record.head.root(), first))
+    /// Finds the waiting record that has this first panic.
+    pub fn position(&self, first: &Arc<Tracked>) -> Option<usize> {
+        self.records.iter().position(|record| Arc::ptr_eq(record.latest.root(), first))
     }
 
-    /// Gives the record of `echo`'s cause a second traceback, if it is still waiting.
-    pub fn relay(&mut self, echo: &Arc<Case>) -> bool {
-        let at = self
-            .position(echo.root())
-            .filter(|&at| is_local(&self.survivors[at].head) == is_local(echo));
-        at.map(|at| self.survivors[at].head = echo.clone()).is_some()
+    /// Adds a secondary panic to the record of its cause. Returns false if that is not waiting.
+    pub fn pass_on(&mut self, secondary: &Arc<Tracked>) -> bool {
+        match self.position(secondary.root()) {
+            Some(at) if is_local(&self.records[at].latest) == is_local(secondary) => {
+                self.records[at].latest = secondary.clone();
+                true
+            }
+            _ => false,
+        }
     }
 
-    /// Takes one failure off the record that has this first panic. False if it is no longer waiting.
-    pub fn uncount(&mut self, first: &Arc<Case>) -> bool {
+    /// Takes one failure off the record that has this first panic. Returns false if that is not
+    /// waiting.
+    pub fn uncount(&mut self, first: &Arc<Tracked>) -> bool {
         let Some(at) = self.position(first) else { return false };
-        self.survivors[at].count -= 1;
-        if self.survivors[at].count == 0 {
-            self.survivors.remove(at);
+        self.records[at].count -= 1;
+        if self.records[at].count == 0 {
+            self.records.remove(at);
         }
         true
     }
@@ -101,11 +111,11 @@ impl Backlog {
     /// Decides all that has waited long enough by `now`.
     pub fn release(&mut self, now: Duration, decisions: &mut Vec<Decision>) {
         let is_due = |since| now.saturating_sub(since) >= GRACE;
-        let lines = self.lines.partition_point(|case| is_due(case.at));
+        let lines = self.lines.partition_point(|tracked| is_due(tracked.at));
         decisions.extend(self.lines.drain(..lines).map(Decision::Print));
-        let records = self.survivors.partition_point(|record| is_due(record.since));
-        let survived = |Record { head, count, .. }| Decision::Survived { case: head, count };
-        decisions.extend(self.survivors.drain(..records).map(survived));
+        let records = self.records.partition_point(|record| is_due(record.since));
+        let survived = |Record { latest, count, .. }| Decision::Survived { latest, count };
+        decisions.extend(self.records.drain(..records).map(survived));
     }
 
     pub fn release_all(&mut self, decisions: &mut Vec<Decision>) {

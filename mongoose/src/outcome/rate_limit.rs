@@ -2,32 +2,44 @@
 
 use std::time::Duration;
 
-use crate::incident::{Incident, Traceback};
+use crate::incident::Incident;
 
 pub const IN_FULL: usize = 10;
 /// How long repeats are counted before the count is written.
 const COUNTING_TIME: Duration = Duration::from_secs(10);
 
+/// A bug's fingerprint, and whether it may not be sent. The two kinds never share a count.
+type Key = (u64, bool);
+
 struct Bug {
-    /// Its fingerprint, and whether it may not be sent. The two kinds never share a count.
-    key: (u64, bool),
+    key: Key,
     /// The event ids of the full records.
     recorded: Vec<String>,
-    /// That of the latest record that holds a count.
+    /// The event id of the latest record that holds a count.
     counted_as: Option<String>,
     /// The first repeat that is not yet written, with the count of them all, and when it came.
     counted: Option<(Incident, Duration)>,
 }
 
-fn key_of(incident: &Incident) -> (u64, bool) {
+fn key_of(incident: &Incident) -> Key {
     (incident.fingerprint(), incident.presentation.is_local)
 }
 
-/// One entry for each bug that this process has survived, so the program's size bounds it.
-pub struct Repeats(Vec<Bug>);
+/// It has one entry for each bug that this process has survived, so the program's size bounds it.
+pub struct RateLimiter(Vec<Bug>);
 
-impl Repeats {
-    pub const NONE: Self = Self(Vec::new());
+impl RateLimiter {
+    pub const NEW: Self = Self(Vec::new());
+
+    fn find(&self, key: Key) -> Option<&Bug> {
+        self.0.iter().find(|bug| bug.key == key)
+    }
+
+    /// Adds one to the bug's count. Returns false if it has no count that is still open.
+    pub fn count_again(&mut self, fingerprint: u64, is_local: bool) -> bool {
+        let bug = self.0.iter_mut().find(|bug| bug.key == (fingerprint, is_local));
+        bug.and_then(|bug| bug.counted.as_mut()).map(|(first, _)| first.count += 1).is_some()
+    }
 
     /// Returns a survived incident that is to be reported now, or else counts it.
     pub fn admit(&mut self, mut incident: Incident, now: Duration) -> Option<Incident> {
@@ -44,8 +56,7 @@ impl Repeats {
             Bug { counted: Some((first, _)), .. } => first.count += incident.count,
             Bug { counted, counted_as, .. } => {
                 *counted_as = Some(incident.event_id.clone());
-                incident.frames = Traceback::from_iter(incident.frames.frames.pop());
-                (incident.passed_to, incident.breadcrumbs) = (None, Vec::new());
+                incident.abridge();
                 *counted = Some((incident, now));
             }
         }
@@ -54,15 +65,20 @@ impl Repeats {
 
     /// If the record that `fatal` supersedes was only counted, names the one that has the count.
     pub fn redirect(&self, fatal: &mut Incident) {
-        let bug = self.0.iter().find(|bug| bug.key == key_of(fatal));
-        if let Some((bug, earlier)) = bug.zip(fatal.supersedes.as_ref()) {
-            if bug.counted_as.is_some() && !bug.recorded.contains(earlier) {
-                fatal.supersedes.clone_from(&bug.counted_as);
-            }
+        let (Some(bug), Some(earlier)) = (self.find(key_of(fatal)), &fatal.supersedes) else {
+            return;
+        };
+        if bug.counted_as.is_some() && !bug.recorded.contains(earlier) {
+            fatal.supersedes.clone_from(&bug.counted_as);
         }
     }
 
-    /// The counts that are due to be written by `now`.
+    /// When the next count is to be written.
+    pub fn next_due(&self) -> Option<Duration> {
+        self.0.iter().filter_map(|bug| Some(bug.counted.as_ref()?.1 + COUNTING_TIME)).min()
+    }
+
+    /// Takes the counts that are due to be written by `now`.
     pub fn take_due(&mut self, now: Duration) -> Vec<Incident> {
         let is_due =
             |(_, since): &mut (Incident, Duration)| now.saturating_sub(*since) >= COUNTING_TIME;
@@ -71,9 +87,5 @@ impl Repeats {
 
     pub fn take_all(&mut self) -> Vec<Incident> {
         self.take_due(Duration::MAX)
-    }
-
-    pub fn is_counting(&self) -> bool {
-        self.0.iter().any(|bug| bug.counted.is_some())
     }
 }

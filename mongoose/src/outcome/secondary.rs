@@ -1,88 +1,165 @@
-//! Reads a message for news of another panic.
+//! Tells from its message whether a panic is secondary, and to what.
 
 use mongoose_format::text;
 
 use crate::capture::panic::Panic;
-use crate::capture::payload::Mark;
+use crate::capture::payload::PayloadId;
 
+/// How an earlier panic has made itself felt.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Echo {
+pub enum Symptom {
     /// An unwrapped `join`, which does not say of which thread.
     Join,
     Scope,
     /// A tokio `JoinError`, which quotes the message.
     Task,
-    /// One that has lost the message.
+    /// A `JoinError` that has lost the message.
     UnnamedTask,
-    /// A lock, `Once` or `LazyLock`.
+    /// A poisoned lock, `Once` or `LazyLock`.
     Poison,
-    /// A blocking receiver, whose sender was therefore on another thread.
+    /// A blocking receiver whose channel is closed. Its sender was on another thread.
     Receiver,
-    /// An end of a channel whose other end may have been a task on the same thread.
+    /// An end of a closed channel. The other end may have been a task on the same thread.
     Channel,
 }
 
-/// What std, tokio, crossbeam and once_cell say, by `Debug` or by `Display`.
-const PHRASES: &[(&str, Echo)] = &[
-    ("JoinError::Panic(", Echo::Task),
-    ("panicked with message \"", Echo::Task),
-    ("\"task panicked\"", Echo::UnnamedTask),
-    ("PoisonError {", Echo::Poison),
-    ("Poisoned(..)", Echo::Poison),
-    ("poisoned lock: another task failed inside", Echo::Poison),
-    ("instance has previously been poisoned", Echo::Poison),
-    ("RecvError(())", Echo::Channel),
-    ("receiving on a closed channel", Echo::Receiver),
-    ("receiving on an empty and disconnected channel", Echo::Receiver),
-    ("channel is empty and sending half is closed", Echo::Receiver),
-    ("channel is empty and disconnected", Echo::Receiver),
-    ("SendError {", Echo::Channel),
-    ("SendError(", Echo::Channel),
-    ("Disconnected(..)", Echo::Channel),
-    ("Closed(..)", Echo::Channel),
-    ("sending on a closed channel", Echo::Channel),
-    ("sending on a disconnected channel", Echo::Channel),
+/// These count wherever they stand in a message.
+const TASK_PHRASES: &[(&str, Symptom)] = &[
+    ("JoinError::Panic(", Symptom::Task),
+    ("panicked with message \"", Symptom::Task),
+    ("\"task panicked\"", Symptom::UnnamedTask),
 ];
 
-/// These are too common to count unless they are the whole of an error.
-const WHOLE_ERRORS: &[(&str, Echo)] = &[
-    ("Any { .. }", Echo::Join),
-    ("a scoped thread panicked", Echo::Scope),
-    ("task panicked", Echo::UnnamedTask),
-    ("RecvError", Echo::Receiver),
-    ("Disconnected", Echo::Receiver),
-    ("Closed", Echo::Channel),
-    ("channel closed", Echo::Channel),
+/// These count at the end of any line, if they are all that follows a colon.
+const JOIN_ERRORS: &[(&str, Symptom)] = &[
+    ("Any { .. }", Symptom::Join),
+    ("a scoped thread panicked", Symptom::Scope),
+    ("task panicked", Symptom::UnnamedTask),
 ];
 
-impl Echo {
-    pub fn heard_in(message: &str) -> Option<Self> {
-        let has = |(phrase, _): &&(&str, _)| {
-            let starts_word = |before: &&str| !before.ends_with(char::is_alphanumeric);
-            let pieces = || text::split(message, phrase);
-            text::contains(message, phrase)
-                && pieces().split_last().is_some_and(|(_, earlier)| earlier.iter().any(starts_word))
+/// What std, tokio, crossbeam and once_cell say of a lock or a channel. Each counts only as the
+/// whole of the error.
+const ERRORS: &[(&str, Symptom)] = &[
+    ("poisoned lock: another task failed inside", Symptom::Poison),
+    ("Once instance has previously been poisoned", Symptom::Poison),
+    ("Lazy instance has previously been poisoned", Symptom::Poison),
+    ("LazyLock instance has previously been poisoned", Symptom::Poison),
+    ("LazyCell instance has previously been poisoned", Symptom::Poison),
+    ("RecvError", Symptom::Receiver),
+    ("Disconnected", Symptom::Receiver),
+    ("receiving on a closed channel", Symptom::Receiver),
+    ("receiving on an empty and disconnected channel", Symptom::Receiver),
+    ("channel is empty and sending half is closed", Symptom::Receiver),
+    ("channel is empty and disconnected", Symptom::Receiver),
+    ("Closed", Symptom::Channel),
+    ("channel closed", Symptom::Channel),
+    ("sending on a closed channel", Symptom::Channel),
+    ("sending on a disconnected channel", Symptom::Channel),
+];
+
+/// How the `Debug` form of such an error begins. These are distinct enough to count inside an error
+/// of the program's own too, as in `Store(PoisonError { .. })`.
+const DEBUG_FORMS: &[(&str, Symptom)] = &[
+    ("PoisonError {", Symptom::Poison),
+    ("Poisoned(..)", Symptom::Poison),
+    ("RecvError(())", Symptom::Channel),
+    ("SendError {", Symptom::Channel),
+    ("SendError(", Symptom::Channel),
+    ("Disconnected(..)", Symptom::Channel),
+    ("Closed(..)", Symptom::Channel),
+];
+
+impl Symptom {
+    pub fn in_message(message: &str) -> Option<Self> {
+        let ends_a_line = |error: &str| {
+            text::contains(message, error) && message.split('\n').any(|line| ends_in(line, error))
         };
-        // anyhow puts a backtrace after its error, and each cause on a line of its own.
-        let is_whole = |(error, _): &&(&str, _)| {
-            let ends = |line: &str| {
-                line.strip_suffix(error)
-                    .is_some_and(|rest| rest.trim().is_empty() || rest.ends_with(": "))
-            };
-            text::contains(message, error) && message.split('\n').any(ends)
-        };
-        PHRASES
-            .iter()
-            .find(has)
-            .or_else(|| WHOLE_ERRORS.iter().find(is_whole))
-            .map(|(_, echo)| *echo)
+        find(TASK_PHRASES, &|phrase| text::contains(message, phrase))
+            .or_else(|| Self::of_error(message))
+            .or_else(|| find(JOIN_ERRORS, &ends_a_line))
     }
+
+    /// A lock or a channel counts only as the error that was unwrapped, expected or returned. That
+    /// ends the first line, or is among the causes that anyhow and eyre list below it.
+    fn of_error(message: &str) -> Option<Self> {
+        if message.starts_with("assertion ") {
+            return None;
+        }
+        let mut is_cause = false;
+        let mut may_have_error = |(number, line): &(usize, &str)| {
+            is_cause |= line.starts_with("Caused by:") || line.starts_with("caused by: ");
+            *number == 0 || is_cause || line.trim_start().starts_with("0: ")
+        };
+        message.split('\n').enumerate().filter(|line| may_have_error(line)).find_map(|(_, line)| {
+            find(DEBUG_FORMS, &|start| ends_in_debug_form(line, start))
+                .or_else(|| find(ERRORS, &|error| ends_in(line, error)))
+        })
+    }
+}
+
+fn find(table: &[(&str, Symptom)], fits: &dyn Fn(&str) -> bool) -> Option<Symptom> {
+    table.iter().find(|(text, _)| fits(text)).map(|(_, symptom)| *symptom)
+}
+
+/// Whether `error` is all of `line`, or all that follows a colon in it. Some errors put their
+/// `Debug` form in quotation marks.
+fn ends_in(line: &str, error: &str) -> bool {
+    let in_quotes = || line.strip_suffix('"')?.strip_suffix(error)?.strip_suffix('"');
+    line.strip_suffix(error).or_else(in_quotes).is_some_and(begins_value)
+}
+
+fn begins_value(before: &str) -> bool {
+    before.trim().is_empty() || before.ends_with(": ")
+}
+
+/// Whether `line` ends in a value that begins with `start`, or in a variant that wraps one.
+fn ends_in_debug_form(line: &str, start: &str) -> bool {
+    let is_wrapper = |character: char| character.is_alphanumeric() || "_(\"".contains(character);
+    let begins_error = |before: &str| {
+        !before.ends_with(char::is_alphanumeric)
+            && begins_value(before.trim_end_matches(is_wrapper))
+    };
+    line.ends_with([')', '}', '"'])
+        && text::contains(line, start)
+        && text::split_once(line, start).is_some_and(|(before, _)| begins_error(before))
 }
 
 /// Whether a `JoinError` in `message`, in its `Debug` or `Display` form, is that of `panic`.
 pub fn quotes(message: &str, panic: &Panic) -> bool {
     match panic.payload {
-        Mark::Other(_) => text::contains(message, "), ...)"),
+        PayloadId::Other(_) => text::contains(message, "), ...)"),
         _ => text::contains(message, &format!("{:?}", panic.failure.message)),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_lock_or_a_channel_counts_only_as_the_error() {
+        let (poison, channel) = (Some(Symptom::Poison), Some(Symptom::Channel));
+        for (message, symptom) in [
+            ("prices: PoisonError { .. }", poison),
+            ("called `Result::unwrap()` on an `Err` value: Store(PoisonError { .. })", poison),
+            ("no prices: Failed { source: SendError { .. }, till: 4 }", channel),
+            ("no prices: \"Poisoned(..)\"", poison),
+            (
+                "no prices: cannot sell\n\nCaused by:\n    channel closed\n\nStack backtrace:",
+                channel,
+            ),
+            ("no prices\ncaused by: poisoned lock: another task failed inside", poison),
+            ("the door: Closed", channel),
+            ("assertion `left == right` failed\n  left: Open\n right: Closed", None),
+            ("assertion `left == right` failed: Closed\n  left: 1\n right: 2", None),
+            ("assertion failed: matches!(sent, Err(SendError(_)))", None),
+            ("the door is wrong\nwanted: Open\nfound: Closed", None),
+            ("we keep sending on a closed channel", None),
+            ("bug: sending on a closed channel is not allowed", None),
+            ("expected PoisonError { .. }", None),
+            ("no prices: MySendError(1)", None),
+        ] {
+            assert_eq!(Symptom::in_message(message), symptom, "{message}");
+        }
     }
 }

@@ -3,19 +3,66 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use crate::capture::failure::{Failure, Story};
+use crate::capture::output::ClosedOutput;
 use crate::capture::panic::Panic;
 
-pub struct Case {
+pub struct Tracked {
     pub panic: Panic,
-    /// When the machine was told of it.
+    /// When the tracker was told of it.
     pub at: Duration,
-    /// The first panic, if this one only tells of it. A cause has no cause.
-    pub cause: Option<Arc<Case>>,
+    pub origin: Origin,
 }
 
-impl Case {
+pub enum Origin {
+    /// The panic is a bug of its own. If it may be secondary to any of several bugs, this has a
+    /// panic of each, newest first.
+    Own { possible_causes: Vec<Arc<Failure>> },
+    /// The panic only tells of `cause`, which is a bug of its own.
+    Secondary { cause: Arc<Tracked>, is_inferred: bool },
+}
+
+impl Origin {
+    pub const OWN: Self = Self::Own { possible_causes: Vec::new() };
+
+    /// The origin of a panic that tells of `earlier`, which may be secondary itself.
+    pub fn after(earlier: &Arc<Tracked>, is_guess: bool) -> Self {
+        let is_inferred = is_guess || earlier.story().is_inferred;
+        Self::Secondary { cause: earlier.root().clone(), is_inferred }
+    }
+}
+
+impl Tracked {
     /// The panic that started it all: this one, or its cause.
     pub fn root(self: &Arc<Self>) -> &Arc<Self> {
-        self.cause.as_ref().unwrap_or(self)
+        match &self.origin {
+            Origin::Own { .. } => self,
+            Origin::Secondary { cause, .. } => cause,
+        }
+    }
+
+    /// How long before `now` it happened.
+    pub fn age(&self, now: Duration) -> Duration {
+        now.saturating_sub(self.at)
+    }
+
+    pub fn is_secondary(&self) -> bool {
+        matches!(self.origin, Origin::Secondary { .. })
+    }
+
+    /// Whether it all started with a write to an output that nobody reads, which is no bug.
+    pub fn comes_of_closed_output(self: &Arc<Self>) -> bool {
+        self.root().panic.closed_output != ClosedOutput::No
+    }
+
+    /// What an incident that ends with this panic is made from. It does not allocate.
+    pub fn story(&self) -> Story<'_> {
+        let failure = &*self.panic.failure;
+        match &self.origin {
+            Origin::Own { possible_causes } => Story { possible_causes, ..Story::of(failure) },
+            Origin::Secondary { cause, is_inferred } => {
+                Story { passed_to: Some(failure), is_inferred: *is_inferred, ..cause.story() }
+            }
+        }
     }
 }

@@ -3,177 +3,194 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::event::{Abort, Decision, Ending, Event, Policy, Survived};
-use super::history::History;
-use super::pending::Backlog;
-use super::tracked::Case;
-use crate::capture::panic::{Panic, ThreadToken};
+use super::event::{Abort, Decision, Ending, Event, Numbering, Policy, Survived};
+use super::history::{Found, History};
+use super::pending::Pending;
+use super::tracked::{Origin, Tracked};
+use crate::capture::output::ClosedOutput;
+use crate::capture::thread::ThreadId;
 
-pub struct Fate {
+pub struct Tracker {
     pub(super) policy: Policy,
     history: History,
-    backlog: Backlog,
+    pending: Pending,
     /// The panic that is unwinding `main`, with nothing to catch it.
-    doomed: Option<Arc<Case>>,
+    leaving_main: Option<Arc<Tracked>>,
     /// The panic that has been decided as fatal.
     ending: Option<Ending>,
 }
 
-impl Fate {
+impl Tracker {
     pub const UNSTARTED: Self = Self {
         policy: Policy {
-            main: ThreadToken(0),
+            main: ThreadId::NONE,
             survived: Survived::Threads,
             keyed_by_stack: false,
             longest_unwinding: Duration::MAX,
         },
         history: History::EMPTY,
-        backlog: Backlog::EMPTY,
-        doomed: None,
+        pending: Pending::EMPTY,
+        leaving_main: None,
         ending: None,
     };
 
-    /// Whether a later tick will decide something.
-    pub fn is_waiting(&self) -> bool {
-        !self.backlog.is_empty() || self.doomed.is_some()
+    pub fn start(&mut self, policy: Policy) {
+        (self.policy, self.ending) = (policy, None);
+    }
+
+    /// Call this when the hook is gone, because what it saw then says nothing of later panics.
+    pub fn forget_history(&mut self) {
+        self.history = History::EMPTY;
+    }
+
+    /// Call this in a forked child, because what is waiting is its parent's to report.
+    pub fn forget_pending(&mut self) {
+        (self.pending, self.leaving_main, self.ending) = (Pending::EMPTY, None, None);
+    }
+
+    /// The first moment at which a tick will decide something.
+    pub fn next_due(&self) -> Option<Duration> {
+        let stuck =
+            |tracked: &Arc<Tracked>| tracked.at.saturating_add(self.policy.longest_unwinding);
+        self.leaving_main.iter().map(stuck).chain(self.pending.next_due()).min()
     }
 
     /// `now` counts from any fixed moment, and never goes back. An event that ends the program
     /// decides all that is waiting, and its own decision comes last.
-    pub fn handle(&mut self, event: Event, now: Duration) -> Vec<Decision> {
+    pub fn handle(&mut self, event: Event, now: Duration, number_of: Numbering) -> Vec<Decision> {
         let mut decisions = Vec::new();
         let main = self.policy.main;
-        match event {
-            Event::Started(policy) => (self.policy, self.ending) = (policy, None),
-            Event::Panicked(panic) => self.admit(self.open(panic, now), &mut decisions),
+        let track = |history: &History, panic| {
+            Arc::new(Tracked { origin: history.origin_of(&panic, now, number_of), panic, at: now })
+        };
+        let unseen =
+            |panic| Found::certain(&Arc::new(Tracked { panic, at: now, origin: Origin::OWN }));
+        let (fatal, last) = match event {
+            Event::Panicked(panic) => {
+                self.admit(track(&self.history, panic), &mut decisions);
+                return decisions;
+            }
             Event::Aborting { panic, back } => {
-                let (last, first) =
-                    (panic.thread, self.history.back_on(panic.thread, back).cloned());
-                self.end(
-                    Some(first.unwrap_or_else(|| self.open(panic, now))),
-                    last,
-                    &mut decisions,
-                );
+                let (thread, tracked) = (panic.thread, track(&self.history, panic));
+                let first = Found::certain(self.history.back_on(thread, back).unwrap_or(&tracked));
+                if tracked.panic.closed_output != ClosedOutput::Certain {
+                    self.pending.hold_line(tracked, &mut decisions);
+                }
+                (Some(first), thread)
             }
             Event::Escaped(caught) => {
-                let origin = self.doomed.as_ref().or_else(|| self.history.origin_of(&caught));
-                let (last, origin) = (caught.thread, origin.cloned());
-                self.end(Some(origin.unwrap_or_else(|| alone(caught, now))), last, &mut decisions);
+                let thread = caught.thread;
+                let seen = self.leaving_main.as_ref().map(Found::certain);
+                let seen = seen.or_else(|| self.history.thrower_of(&caught));
+                (Some(seen.unwrap_or_else(|| unseen(caught))), thread)
             }
-            Event::Unwound { thread, unseen } => {
-                let seen = self.doomed_on(thread).or_else(|| self.history.unwinding(thread, now));
-                self.end(
-                    seen.cloned().or_else(|| Some(alone(unseen?, now))),
-                    thread,
-                    &mut decisions,
-                );
+            Event::Unwound { thread, unseen: payload } => {
+                let seen = self.leaving(thread).map(Found::certain);
+                let seen = seen.or_else(|| self.history.unwinding(thread, now));
+                (seen.or_else(|| payload.map(unseen)), thread)
             }
-            Event::Errored(message) => {
-                // `handle.await?` or `receiver.recv()?` passes a panic to `main` as an error.
-                let cause = self.history.told_of(message, None, main, now);
-                self.end(cause.cloned(), main, &mut decisions);
-            }
+            Event::Errored(error) => (Some(Found::certain(&track(&self.history, error))), main),
             Event::Signal(abort) => {
                 if let Some(ending) = abort.and_then(|abort| self.ended_by(abort)) {
                     // Its line stays: it is all that there will be if no report can be made.
-                    self.uncount(ending.case.root());
+                    self.uncount(ending.tracked.root());
                     self.ending = Some(ending);
                 }
-                self.end(None, main, &mut decisions);
+                (None, main)
             }
-            Event::Exit => self.end(None, main, &mut decisions),
+            Event::Exit => (None, main),
             Event::Tick => {
                 let limit = self.policy.longest_unwinding;
-                match self.doomed.take_if(|case| now.saturating_sub(case.at) >= limit) {
-                    None => self.backlog.release(now, &mut decisions),
-                    stuck => self.end(stuck, main, &mut decisions),
-                }
+                let Some(stuck) = self.leaving_main.take_if(|tracked| tracked.age(now) >= limit)
+                else {
+                    self.pending.release(now, &mut decisions);
+                    return decisions;
+                };
+                (Some(Found::certain(&stuck)), main)
             }
-            Event::HookLost => self.history = History::EMPTY,
-            Event::Forked => {
-                (self.backlog, self.doomed, self.ending) = (Backlog::EMPTY, None, None)
-            }
-        }
+        };
+        self.end(fatal, last, &mut decisions);
         decisions
     }
 
-    /// The panic to which an abort belongs. It does not allocate, so a crashed process can ask.
+    /// Finds the panic to which an abort belongs. It does not allocate, so a crashed process can ask.
     pub fn ended_by(&self, abort: Abort) -> Option<Ending> {
-        let own = || self.doomed_on(abort.thread).or_else(|| self.history.aborted(abort));
-        self.ending.clone().or_else(|| Some(self.ending_with(own()?.clone())))
+        let own = || self.leaving(abort.thread).or_else(|| self.history.aborted(abort));
+        self.ending.clone().or_else(|| Some(self.ending_with(Found::certain(own()?))))
     }
 
-    fn doomed_on(&self, thread: ThreadToken) -> Option<&Arc<Case>> {
-        self.doomed.as_ref().filter(|case| case.panic.thread == thread)
+    fn leaving(&self, thread: ThreadId) -> Option<&Arc<Tracked>> {
+        self.leaving_main.as_ref().filter(|tracked| tracked.panic.thread == thread)
     }
 
-    fn ending_with(&self, case: Arc<Case>) -> Ending {
-        let record = self.history.counted_by(case.root());
-        let supersedes = record.filter(|first| self.backlog.position(first).is_none()).cloned();
-        Ending { case, supersedes }
+    fn ending_with(&self, Found { tracked, is_guess }: Found) -> Ending {
+        let record = self.history.counted_by(tracked.root());
+        let supersedes = record.filter(|first| self.pending.position(first).is_none()).cloned();
+        Ending { tracked, is_guess, supersedes }
     }
 
-    fn open(&self, panic: Panic, now: Duration) -> Arc<Case> {
-        let failure = &panic.failure;
-        let told_of = self.history.told_of(&failure.message, failure.place(), panic.thread, now);
-        Arc::new(Case { cause: told_of.map(|case| case.root().clone()), panic, at: now })
-    }
-
-    fn admit(&mut self, case: Arc<Case>, decisions: &mut Vec<Decision>) {
-        self.history.remember(case.clone(), self.policy.main);
-        if case.panic.expected || case.root().panic.output_is_closed {
+    fn admit(&mut self, tracked: Arc<Tracked>, decisions: &mut Vec<Decision>) {
+        self.history.remember(tracked.clone(), self.policy.main);
+        if tracked.panic.expected || tracked.panic.closed_output == ClosedOutput::Certain {
             return;
         }
-        let on_main = case.panic.thread == self.policy.main;
-        match on_main {
-            true => self.backlog.hold_line(case.clone(), decisions),
-            false => decisions.push(Decision::Print(case.clone())),
+        let is_on_main = tracked.panic.thread == self.policy.main;
+        if is_on_main {
+            self.pending.hold_line(tracked.clone(), decisions);
+        } else {
+            decisions.push(Decision::Print(tracked.clone()));
         }
-        if case.panic.is_doomed {
-            self.doomed.get_or_insert(case);
+        if tracked.comes_of_closed_output() {
+            return;
+        }
+        if tracked.panic.will_leave_main {
+            self.leaving_main.get_or_insert(tracked);
             return;
         }
         let is_incident = match self.policy.survived {
             Survived::All => true,
-            Survived::Threads => !on_main,
+            Survived::Threads => !is_on_main,
             Survived::None => false,
         };
-        // One failure is one incident, however many threads hear of it.
-        let is_pending = match self.history.counted_by(case.root()) {
-            _ if !is_incident => false,
-            Some(_) => self.backlog.relay(&case),
-            None => {
-                let first = self.backlog.count(&case, self.policy.keyed_by_stack);
-                self.history.set_counted_by(case.root(), Some(&first));
-                true
-            }
-        };
-        decisions.extend(is_pending.then_some(Decision::Pending(case)));
+        if is_incident && self.count(&tracked) {
+            decisions.push(Decision::Pending(tracked));
+        }
     }
 
-    fn uncount(&mut self, root: &Arc<Case>) {
-        if self.history.counted_by(root).is_some_and(|first| self.backlog.uncount(first)) {
+    /// One failure is one incident, however many threads it reaches. Returns false if its record
+    /// has been made already.
+    fn count(&mut self, tracked: &Arc<Tracked>) -> bool {
+        if self.history.counted_by(tracked.root()).is_some() {
+            return self.pending.pass_on(tracked);
+        }
+        let first = self.pending.count(tracked, self.policy.keyed_by_stack);
+        self.history.set_counted_by(tracked.root(), Some(&first));
+        true
+    }
+
+    fn uncount(&mut self, root: &Arc<Tracked>) {
+        if self.history.counted_by(root).is_some_and(|first| self.pending.uncount(first)) {
             self.history.set_counted_by(root, None);
         }
     }
 
-    fn end(&mut self, fatal: Option<Arc<Case>>, last: ThreadToken, decisions: &mut Vec<Decision>) {
-        // A panic that was slow to unwind has been reported already.
-        let ending = fatal.filter(|_| self.ending.is_none()).map(|case| self.ending_with(case));
-        if let Some(Ending { case, .. }) = &ending {
-            self.backlog.withdraw_line(case);
-            self.uncount(case.root());
-            self.ending.clone_from(&ending);
+    fn end(&mut self, fatal: Option<Found>, last: ThreadId, decisions: &mut Vec<Decision>) {
+        let mut verdict = None;
+        // If there is an ending already, a panic that was slow to unwind has been reported.
+        if let (Some(fatal), None) = (fatal, &self.ending) {
+            let ending = self.ending_with(fatal);
+            self.ending = Some(ending.clone());
+            verdict = Some(if ending.tracked.comes_of_closed_output() {
+                Decision::OutputClosed
+            } else {
+                // The fatal record has this panic's message and place, so its line can go.
+                self.pending.withdraw_line(&ending.tracked);
+                self.uncount(ending.tracked.root());
+                Decision::Fatal { ending, last }
+            });
         }
-        self.doomed = None;
-        self.backlog.release_all(decisions);
-        decisions.extend(ending.map(|ending| match ending.case.root().panic.output_is_closed {
-            true => Decision::OutputClosed,
-            false => Decision::Fatal { ending, last },
-        }));
+        self.leaving_main = None;
+        self.pending.release_all(decisions);
+        decisions.extend(verdict);
     }
-}
-
-fn alone(panic: Panic, now: Duration) -> Arc<Case> {
-    Arc::new(Case { panic, at: now, cause: None })
 }

@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use mongoose_format::text::{self, Escaped, MESSAGE_LIMIT};
 
 use crate::incident::{Incident, forms};
-use crate::supervisor::task::Task;
+use crate::supervisor::{Purpose, Task};
 use crate::sys::stderr;
 
 /// The number must not wait long for the words above it.
@@ -32,8 +32,8 @@ impl Apology {
         let words = Arc::new(words);
         let contained = move |incident: &Incident| {
             let (words, incident) = (words.clone(), incident.clone());
-            let text = Task::spawn(move || words(&incident).into()).wait(Instant::now() + PATIENCE);
-            let trouble = match text {
+            let task = Task::spawn(Purpose::Step, move || words(&incident).into());
+            let trouble = match task.wait(Instant::now() + PATIENCE) {
                 Some(Ok(text)) => return Some(text::cut(&Escaped::lines(&text), MESSAGE_LIMIT)),
                 Some(Err(panicked)) => panicked.to_string(),
                 None => "it took over a second".to_owned(),

@@ -5,7 +5,7 @@ use url::Url;
 
 /// The chat is known by the shape of its hook's path, which holds behind a relay too.
 pub fn message(hook: &Url, line: &str) -> Value {
-    let path = Vec::from_iter(hook.path().split('/').filter(|part| !part.is_empty()));
+    let path: Vec<_> = hook.path().split('/').filter(|part| !part.is_empty()).collect();
     let is_number = |text: &str| text.bytes().all(|byte| byte.is_ascii_digit());
     // Some chats act on a bare `@`. The full-width sign looks the same.
     let line = line.replace('@', "\u{ff20}");
@@ -30,7 +30,7 @@ fn discord(line: &str) -> Value {
     const SUPPRESS_EMBEDS: u8 = 4;
     let escape =
         |character| ["\\*_~`|<>[]():#".contains(character).then_some('\\'), Some(character)];
-    let content = String::from_iter(line.chars().flat_map(escape).flatten());
+    let content: String = line.chars().flat_map(escape).flatten().collect();
     json!({ "content": content, "allowed_mentions": { "parse": [] }, "flags": SUPPRESS_EMBEDS })
 }
 

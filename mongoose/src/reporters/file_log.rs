@@ -7,6 +7,7 @@ use std::path::{self, Path, PathBuf};
 use super::error::ReportError;
 use super::reporter::{Log, Reporter, Role};
 use crate::incident::{Incident, forms};
+use crate::supervisor;
 use crate::sys::{self, folders};
 
 const DEFAULT_NAME: &str = "incidents.log";
@@ -66,7 +67,7 @@ impl FileLogReporter {
         let mut tries = 0..100;
         loop {
             let mut file = folders::open_private(path, sys::appendable(&mut OpenOptions::new()))?;
-            folders::lock_briefly(&file);
+            let _lock = supervisor::lock_file(&file, path);
             let opened = file.metadata()?;
             let has_records = opened.is_file() && opened.len() > 0;
             let is_full = has_records

@@ -3,7 +3,7 @@
 use mongoose_format::text;
 use serde_json::{Value, json};
 
-use crate::incident::{Frame, Image, Incident, Traceback};
+use crate::incident::{Frame, Image, Incident, PassedTo, Traceback};
 
 /// Servers refuse an event over 1 MiB, and cut a message at 8,192 characters.
 const EVENT_LIMIT: usize = 1_000_000;
@@ -33,6 +33,15 @@ fn event(incident: &Incident, value_limit: usize) -> Value {
 
     if let Some(earlier) = incident.supersedes() {
         extra.insert("incident.supersedes".to_owned(), earlier.into());
+    }
+
+    if !incident.possible_causes.is_empty() {
+        extra.insert("incident.possible_causes".to_owned(), json!(incident.possible_causes));
+    }
+    if let Some(PassedTo { message, location, inferred, .. }) = &incident.passed_to {
+        let message = message.as_ref().map(|message| text::cut(message, MESSAGE_LIMIT));
+        let passed_to = json!({ "message": message, "location": location, "inferred": inferred });
+        extra.insert("incident.passed_to".to_owned(), passed_to);
     }
 
     let mut exception = json!({

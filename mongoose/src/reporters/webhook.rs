@@ -93,7 +93,7 @@ impl WebhookReporter {
         if !url.username().is_empty() || url.password().is_some() {
             let login = format!("{}:{}", url.username(), url.password().unwrap_or(""));
             let _ = (url.set_username(""), url.set_password(None));
-            let login = STANDARD.encode(Vec::from_iter(percent_decode_str(&login)));
+            let login = STANDARD.encode(percent_decode_str(&login).collect::<Vec<_>>());
             endpoint.set_header("Authorization", &format!("Basic {login}"))?;
         }
         self.headers.iter().try_for_each(|(name, value)| endpoint.set_header(name, value))?;

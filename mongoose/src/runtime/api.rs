@@ -2,17 +2,18 @@
 
 use std::fmt::Display;
 use std::panic::{self, AssertUnwindSafe, Location};
-use std::sync::Arc;
+use std::sync::atomic::Ordering::SeqCst;
 use std::thread;
 
 use super::state::{Newest, Runtime, state};
-use super::{crash, hook, ticker};
+use super::{crash, handled};
 use crate::capture::error::Reportable;
-use crate::capture::failure::{Blame, Failure};
+use crate::capture::failure::Story;
 use crate::capture::stack::Stack;
-use crate::capture::{consent, output, session};
-use crate::dispatch::registry::Roster;
-use crate::incident::{Identifier, Incident, Kind, Traceback};
+use crate::capture::thread::THREAD;
+use crate::capture::{consent, session};
+use crate::dispatch::registry::Registry;
+use crate::incident::{Identifier, Incident, Traceback};
 use crate::program::Program;
 use crate::reporters::Reporter;
 use crate::resolve::symbols::Lookup;
@@ -27,20 +28,13 @@ pub fn register_reporter(reporter: impl Reporter + Send + Sync + 'static) {
 }
 
 fn register(reporter: Box<dyn Reporter + Send + Sync>) {
-    let mut added = Roster::EMPTY;
-    added.add(reporter);
-    if added.redactors().next().is_some() {
-        crash::HAS_LATE_REDACTOR.store(true, std::sync::atomic::Ordering::SeqCst);
-    }
+    let mut added = Registry::EMPTY;
+    added.add(reporter, stderr::warn);
+    crash::HAS_LATE_REDACTOR.fetch_or(added.has_redactor(), SeqCst);
     state().registered.extend(added.clone());
-    retry_outbox(|_| added);
-}
-
-#[cfg_attr(not(feature = "_sender"), allow(unused_variables))]
-fn retry_outbox(of: impl FnOnce(&Runtime) -> Roster) {
     #[cfg(feature = "_sender")]
     if let Some(runtime) = Runtime::active() {
-        crate::outbox::retry_in_background(runtime.program, &of(&runtime), None);
+        crate::dispatch::retry_in_background(runtime.program.name, &added);
     }
 }
 
@@ -68,21 +62,23 @@ pub fn set_sending(on: bool) {
     #[cfg(feature = "_sender")]
     if let Some(runtime) = Runtime::active() {
         crate::outbox::note_consent(runtime.program.name, on);
-    }
-    if on {
-        retry_outbox(Runtime::roster);
+        crate::dispatch::retry_in_background(runtime.program.name, &runtime.registry());
     }
 }
 
 /// The newest incident of this process, as it was before any [`Redactor`](crate::Redactor).
 ///
-/// It may be from any thread, so where several fail at once it may not be the caller's.
+/// It may be from any thread, so where several fail at once it may not be the caller's. A call of
+/// [`report`] that was only counted has no breadcrumbs, and only its last frame.
 #[must_use]
 pub fn last_incident() -> Option<Incident> {
     let newest = state().newest.clone()?;
-    Some(match newest {
-        Newest::Panic(case, runtime) => runtime.assembler.run(|with| with.of_case(&case, false)),
-        Newest::Incident(incident) => Incident::clone(&incident),
+    let assemble =
+        |runtime: &Runtime, story| runtime.assembler.run(|with| with.of_story(story, false));
+    Some(match &newest {
+        Newest::Panic(tracked, runtime) => assemble(runtime, tracked.story()),
+        Newest::Counted(failure, runtime) => assemble(runtime, Story::of(failure)),
+        Newest::Incident(incident) => incident.clone(),
     })
 }
 
@@ -103,32 +99,7 @@ pub fn last_incident() -> Option<Incident> {
 /// ```
 #[track_caller]
 pub fn report<Family>(error: &(impl Reportable<Family> + ?Sized)) -> Identifier {
-    report_message(error.message(), Location::caller())
-}
-
-#[cold]
-fn report_message(message: String, caller: &Location<'_>) -> Identifier {
-    let failure = Failure::now(
-        Kind::Error,
-        Blame::Place { place: caller.into(), literal: None },
-        message,
-        Stack::here(),
-    );
-    let runtime = current_or_unstarted(&Program::DEFAULTS);
-    let incident = runtime.assembler.run(|with| with.of_failure(&failure, false));
-    let identifier = incident.identifier;
-    if output::has_closed(&failure.message) {
-        // Nobody reads the output any more, which is no bug.
-    } else if !runtime.is_off {
-        state().newest = Some(Newest::Incident(Arc::new(incident.clone())));
-        ticker::submit(&runtime, incident);
-    } else if Runtime::current().is_none() {
-        stderr::warn(&format_args!(
-            "not started, so this error is not reported: {}",
-            incident.message
-        ));
-    }
-    identifier
+    handled::report(error.message(), Location::caller())
 }
 
 /// Runs code whose panic is expected: it is caught, prints nothing, and is no incident.
@@ -145,9 +116,9 @@ fn report_message(message: String, caller: &Location<'_>) -> Identifier {
 /// assert!(parsed.is_err());
 /// ```
 pub fn catch<T>(code: impl FnOnce() -> T) -> thread::Result<T> {
-    let outer = hook::EXPECTS_PANIC.replace(true);
+    let outer = THREAD.with(|thread| thread.expects_panic.replace(true));
     let result = panic::catch_unwind(AssertUnwindSafe(code));
-    hook::EXPECTS_PANIC.set(outer);
+    THREAD.with(|thread| thread.expects_panic.set(outer));
     result
 }
 
@@ -157,12 +128,8 @@ impl Traceback {
     #[track_caller]
     pub fn capture() -> Self {
         let runtime =
-            current_or_unstarted(&Program { lookup: Lookup::DEBUG_INFO, ..Program::DEFAULTS });
+            Runtime::current_or(&Program { lookup: Lookup::DEBUG_INFO, ..Program::DEFAULTS });
         let (stack, place) = (Stack::here(), Location::caller().into());
         runtime.assembler.run(|with| with.traceback(&stack, Some(&place)))
     }
-}
-
-fn current_or_unstarted(stand_in: &'static Program) -> Arc<Runtime> {
-    Runtime::current().unwrap_or_else(|| Runtime::new(stand_in, Roster::EMPTY, true))
 }

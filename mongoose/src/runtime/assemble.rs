@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 use std::env;
-use std::hash::{BuildHasher, RandomState};
-use std::sync::{Arc, Mutex, Once, OnceLock};
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher, RandomState};
+use std::sync::{Arc, Mutex, MutexGuard, Once, OnceLock};
 use std::time::UNIX_EPOCH;
 
 use mongoose_format::function_map::{Function, FunctionMap};
@@ -12,25 +12,38 @@ use mongoose_format::text;
 use mongoose_format::{key, symbol};
 
 use crate::capture::breadcrumbs::Crumb;
-use crate::capture::failure::{Blame, Failure, Place};
+use crate::capture::failure::{Blame, Failure, Place, Story};
 use crate::capture::stack::Stack;
 use crate::identify::choice::{self, Evidence, Keying};
 use crate::incident::{
-    Basis, Breadcrumb, Frame, Hex, Identifier, Incident, Location, Presentation, Receiver, Record,
+    Basis, Breadcrumb, Frame, Hex, Identifier, Incident, Location, PassedTo, Presentation, Record,
     SCHEMA, Timestamp, Traceback,
 };
-use crate::outcome::{Case, Ending};
+use crate::outcome::{Ending, Tracked};
 use crate::program::Program;
 use crate::resolve::modules::Modules;
 use crate::resolve::symbols::{Lookup, Tables};
 use crate::resolve::trace::Resolver;
 use crate::sys::{self, Module, folders, lock, stderr};
 
-/// Held while an incident is made. The libraries that this calls have locks of their own, which a
-/// `fork` must not find taken.
-pub static TABLES: Mutex<Tables> = Mutex::new(Tables::UNREAD);
-/// Held, for the same reason, while an assembler prepares itself.
-pub static PREPARING: Mutex<()> = Mutex::new(());
+/// A `fork` waits for both of these, so that its child finds no lock taken.
+struct Locks {
+    /// This is held while an incident is made, because the libraries that help with that have locks
+    /// of their own.
+    tables: Mutex<Tables>,
+    /// This is held while an assembler prepares itself. No other lock is taken meanwhile.
+    preparing: Mutex<()>,
+}
+
+static LOCKS: Locks = Locks { tables: Mutex::new(Tables::UNREAD), preparing: Mutex::new(()) };
+
+pub fn hold_tables_for_fork() -> MutexGuard<'static, Tables> {
+    lock(&LOCKS.tables)
+}
+
+pub fn hold_preparation_for_fork() -> MutexGuard<'static, ()> {
+    lock(&LOCKS.preparing)
+}
 
 const LACK_OF_LINES: &str = "`identifier = \"caller\"` needs lines, and finds none of your code's, so this bug is numbered by its \
     location; build with `debug = \"line-tables-only\"`, and strip only with `mongoose strip`";
@@ -38,8 +51,9 @@ const LACK_OF_LINES: &str = "`identifier = \"caller\"` needs lines, and finds no
 pub struct Assembler {
     program: &'static Program,
     /// The modules of the run that failed, if it was another.
-    pub there: OnceLock<Vec<Module>>,
-    /// Filled at the first failure.
+    pub crashed_modules: OnceLock<Vec<Module>>,
+    /// The function map, and the secret from which event ids are made. They are made at the first
+    /// failure.
     prepared: OnceLock<(Locator<'static>, RandomState)>,
     lack_of_lines: Once,
 }
@@ -56,7 +70,7 @@ impl Assembler {
     pub fn new(program: &'static Program) -> Self {
         Self {
             program,
-            there: OnceLock::new(),
+            crashed_modules: OnceLock::new(),
             prepared: OnceLock::new(),
             lack_of_lines: Once::new(),
         }
@@ -64,7 +78,7 @@ impl Assembler {
 
     pub fn locator(&self) -> &Locator<'static> {
         let prepare = || {
-            let _preparing = lock(&PREPARING);
+            let _preparing = lock(&LOCKS.preparing);
             self.prepared.get_or_init(|| {
                 let map = FunctionMap::parse(self.program.map).unwrap_or_default();
                 (Locator::new(map, self.program.aliases), RandomState::new())
@@ -74,30 +88,42 @@ impl Assembler {
     }
 
     pub fn run<T>(&self, work: impl FnOnce(&mut Assembly) -> T) -> T {
-        work(&mut self.with(self.program.lookup, &mut lock(&TABLES)))
+        work(&mut self.with(self.program.lookup, &mut lock(&LOCKS.tables)))
     }
 
     pub fn with<'a>(&'a self, lookup: Lookup, tables: &'a mut Tables) -> Assembly<'a> {
         Assembly { assembler: self, program: self.program, lookup, tables }
     }
 
-    /// A failure's number as people are to see it, unless its stack has a say in that.
-    pub fn number_by_place(&self, failure: &Failure) -> Option<String> {
+    /// A failure's key, unless its stack has a say in that. This resolves no address.
+    pub fn key_by_place(&self, failure: &Failure) -> Option<String> {
         let Blame::Place { place, literal } = &failure.blame else { return None };
         let verdict = choice::at_place(place, *literal, self.locator());
-        let identifier = key::identifier_of(&verdict.key).to_string();
         let is_settled = match self.program.keying {
             Keying::Function => true,
             Keying::Caller => verdict.function.is_some(),
             Keying::CallPath => false,
         };
-        is_settled.then(|| match self.program.extended {
-            true => key::extended(self.program.version, &identifier, place.line),
-            false => identifier,
-        })
+        is_settled.then_some(verdict.key)
     }
 
-    /// Shaped as a version 4 UUID, as Sentry wants. The same failure gives the same id each time;
+    /// A failure's number as people are to see it, unless its stack has a say in that.
+    pub fn number_by_place(&self, failure: &Failure) -> Option<String> {
+        let identifier = key::identifier_of(&self.key_by_place(failure)?).to_string();
+        if self.program.extended {
+            return Some(key::extended(self.program.version, &identifier, failure.place()?.line));
+        }
+        Some(identifier)
+    }
+
+    /// Tells bugs apart without resolving an address. Where the stack has a say in the number, two
+    /// stacks count as two bugs.
+    pub fn bug_of(&self, failure: &Failure) -> u64 {
+        let of_stack = || BuildHasherDefault::<DefaultHasher>::default().hash_one(&failure.stack);
+        self.key_by_place(failure).map_or_else(of_stack, |key| key::fingerprint(&key))
+    }
+
+    /// The id has the shape of a version 4 UUID, as Sentry wants. The same failure gives the same id each time;
     /// std's hasher supplies the randomness. It does not allocate, and is `None` until an incident
     /// has been made.
     pub fn event_id(&self, failure: &Failure, fatal: bool) -> Option<u128> {
@@ -118,7 +144,7 @@ impl Assembly<'_> {
         Resolver {
             program_name: self.program.name,
             locator: self.assembler.locator(),
-            modules: Modules::new(self.assembler.there.get().map(Vec::as_slice)),
+            modules: Modules::new(self.assembler.crashed_modules.get().map(Vec::as_slice)),
             lookup: self.lookup,
             tables: self.tables,
         }
@@ -130,37 +156,59 @@ impl Assembly<'_> {
         resolver.finish(trace)
     }
 
-    /// The incident of the panic that started it all, with the thread that it was passed to.
-    pub fn of_case(&mut self, case: &Arc<Case>, fatal: bool) -> Incident {
-        let echo = case.cause.is_some().then_some(&case.panic.failure);
-        self.of_relay(&case.root().panic.failure, echo, fatal)
-    }
-
-    pub fn of_relay(&mut self, first: &Failure, echo: Option<&Failure>, fatal: bool) -> Incident {
-        let mut incident = self.of_failure(first, fatal);
-        if let Some(echo) = echo {
-            let frames = self.traceback(&echo.stack, echo.place());
+    pub fn of_story(&mut self, story: Story, fatal: bool) -> Incident {
+        let mut incident = self.of_failure(story.first, fatal);
+        for cause in story.possible_causes {
+            let identifier = match self.assembler.key_by_place(cause) {
+                Some(key) => Identifier::of(key::fingerprint(&key)),
+                None => self.of_failure(cause, false).identifier,
+            };
+            if !incident.possible_causes.contains(&identifier) {
+                incident.possible_causes.push(identifier);
+            }
+        }
+        if let Some(secondary) = story.passed_to {
+            let mut frames = self.traceback(&secondary.stack, secondary.place());
+            if frames.frames().is_empty() {
+                frames = self.main_alone();
+            }
             self.resolver().add_images(&frames, &mut incident.images);
-            incident.passed_to = Some(Receiver { thread: echo.thread.clone(), frames });
-            incident.presentation.is_local |= echo.is_local;
-            scrub(&mut incident);
+            let locator = self.assembler.locator();
+            let location = |place| choice::at_place(place, None, locator).location;
+            incident.passed_to = Some(PassedTo {
+                thread: secondary.thread.clone(),
+                frames,
+                message: Some(secondary.message.clone()),
+                location: secondary.place().and_then(location),
+                inferred: Some(story.is_inferred),
+            });
+            incident.presentation.is_local |= secondary.is_local;
         }
+        let home = folders::home_text();
+        incident.map_text(|text| text::scrub(text, home.as_deref()));
         incident
     }
 
-    /// `reaches_main` if another thread's panic is ending the program there.
+    /// `reaches_main` says whether another thread's panic is ending the program on the main one.
     pub fn of_ending(&mut self, ending: &Ending, reaches_main: bool) -> Incident {
-        let mut incident = self.of_case(&ending.case, true);
-        let id = |first: &Arc<Case>| self.assembler.event_id(&first.panic.failure, false);
+        let mut incident = self.of_story(ending.story(), true);
+        let id = |first: &Arc<Tracked>| self.assembler.event_id(&first.panic.failure, false);
         incident.supersedes = ending.supersedes.as_ref().and_then(id).map(id_text);
-        if reaches_main {
-            incident.passed_to.get_or_insert_with(|| self.main_alone());
+        if reaches_main && incident.passed_to.is_none() {
+            incident.passed_to = Some(PassedTo {
+                thread: "main".to_owned(),
+                frames: self.main_alone(),
+                message: None,
+                location: None,
+                inferred: Some(ending.is_guess),
+            });
         }
         incident
     }
 
-    /// `resume_unwind` runs no hook, so all that is known of such a stack is where it ended.
-    fn main_alone(&self) -> Receiver {
+    /// `resume_unwind` runs no hook, and nor does an error that `main` returns. All that is known
+    /// of such a stack is where it ended.
+    fn main_alone(&self) -> Traceback {
         let map = &self.assembler.locator().map;
         let main =
             map.crates.last().and_then(|krate| symbol::find(map, &format!("{}::main", krate.name)));
@@ -170,10 +218,10 @@ impl Assembly<'_> {
             in_app: true,
             ..Frame::default()
         };
-        Receiver { thread: "main".to_owned(), frames: Traceback::from_iter(main.map(frame)) }
+        main.map(frame).into_iter().collect()
     }
 
-    pub fn of_failure(&mut self, failure: &Failure, fatal: bool) -> Incident {
+    fn of_failure(&mut self, failure: &Failure, fatal: bool) -> Incident {
         let (assembler, program) = (self.assembler, self.program);
         let mut resolver = self.resolver();
         let trace = resolver.trace(&failure.stack, failure.place());
@@ -222,6 +270,7 @@ impl Assembly<'_> {
             thread: text::cut(&failure.thread, 256),
             frames: resolver.finish(trace),
             passed_to: None,
+            possible_causes: Vec::new(),
             images: Vec::new(),
             session: session_of(failure, program),
             breadcrumbs: failure.breadcrumbs.iter().map(breadcrumb).collect(),
@@ -237,9 +286,7 @@ impl Assembly<'_> {
             },
         };
         resolver.add_images(&record.frames, &mut record.images);
-        let mut incident = record.into_incident();
-        scrub(&mut incident);
-        incident
+        record.into_incident()
     }
 }
 
@@ -264,9 +311,4 @@ fn session_of(failure: &Failure, program: &Program) -> BTreeMap<String, String> 
         session.insert(key.to_owned(), value.to_owned());
     }
     session
-}
-
-fn scrub(incident: &mut Incident) {
-    let home = folders::home_text();
-    incident.map_text(|text| text::scrub(text, home.as_deref()));
 }

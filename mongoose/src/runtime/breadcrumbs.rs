@@ -5,7 +5,7 @@ use std::fmt::Display;
 use std::io;
 
 use crate::capture::breadcrumbs::{self, Text};
-use crate::supervisor::task;
+use crate::supervisor;
 
 /// Notes what the program is doing. Every later incident has the last 100 such texts, a segfault
 /// as well as a panic.
@@ -23,7 +23,7 @@ pub fn breadcrumb(text: impl Display) {
 
 fn leave(text: &Text) {
     // A reporter that logs an incident would push out the program's own.
-    if !task::is_contained() {
+    if !supervisor::is_contained() {
         breadcrumbs::leave(text);
     }
 }
@@ -48,10 +48,10 @@ thread_local! {
 
 impl io::Write for Breadcrumbs {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        for piece in bytes.split_inclusive(|&byte| byte == b'\n') {
+        for part in bytes.split_inclusive(|&byte| byte == b'\n') {
             let mut line = UNFINISHED.get();
-            let ending = [&b"\r\n"[..], b"\n"].into_iter().find(|ending| piece.ends_with(ending));
-            line.push(&piece[..piece.len() - ending.map_or(0, <[u8]>::len)]);
+            let ending = [&b"\r\n"[..], b"\n"].into_iter().find(|ending| part.ends_with(ending));
+            line.push(&part[..part.len() - ending.map_or(0, <[u8]>::len)]);
             UNFINISHED.set(line);
             if ending.is_some() {
                 self.flush()?;

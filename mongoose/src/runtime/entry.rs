@@ -3,37 +3,39 @@
 use std::any::Any;
 use std::panic::{self, AssertUnwindSafe};
 use std::process::{self, ExitCode, Termination};
-use std::sync::{Arc, Once};
+use std::sync::Arc;
 use std::thread;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use super::report::{self, CLOSED_PIPE_STATUS};
-use super::state::{Runtime, state};
+use super::state::{LockedState, Runtime, state};
 use super::{crash, fork, hook, settings};
 use crate::capture::error::Described;
 use crate::capture::failure::{Blame, Failure};
-use crate::capture::panic::{Panic, ThreadToken};
+use crate::capture::memory;
+use crate::capture::panic::Panic;
 use crate::capture::stack::{self, Stack};
-use crate::capture::{memory, output, payload};
-use crate::dispatch::registry::{Declared, Roster};
+use crate::capture::thread::ThreadId;
+use crate::dispatch::registry::{Declared, Registry};
 use crate::identify::choice::{self, Keying};
 use crate::incident::Kind;
 use crate::outcome::{Event, Policy};
 use crate::program::Program;
-use crate::supervisor::ending;
-use crate::supervisor::task;
+use crate::supervisor::{self, Purpose, ending};
 use crate::sys::{self, stderr};
 
+/// After the reporters have had their deadline, `stop()` waits this long for their threads to end.
+const TIME_TO_JOIN: Duration = Duration::from_millis(500);
 const PANIC_STATUS: u8 = 101;
 
-/// The whole of the generated `main`.
+/// This is all that the generated `main` does.
 pub fn run<T: Termination>(
     program: &'static Program,
     declare: fn() -> Declared,
     main: impl FnOnce() -> T,
 ) -> ExitCode {
     let mut main = Some(main);
-    supervise(program, declare, &mut || {
+    run_main(program, declare, &mut || {
         (main.take().map_or(ExitCode::SUCCESS, |main| main().report()), None)
     })
 }
@@ -45,7 +47,7 @@ pub fn run_reporting_errors<T: Termination, E: std::fmt::Debug>(
     main: fn() -> Result<T, E>,
     describe: fn(&E) -> Described,
 ) -> ExitCode {
-    supervise(program, declare, &mut || {
+    run_main(program, declare, &mut || {
         let result = main();
         let error = result.as_ref().err().map(describe);
         let report =
@@ -58,7 +60,7 @@ pub fn run_reporting_errors<T: Termination, E: std::fmt::Debug>(
 type ErrorReport = Box<dyn FnOnce(&Arc<Runtime>)>;
 
 #[inline(never)]
-fn supervise(
+fn run_main(
     program: &'static Program,
     declare: fn() -> Declared,
     main: &mut dyn FnMut() -> (ExitCode, Option<ErrorReport>),
@@ -88,102 +90,127 @@ fn supervise(
 
 #[cold]
 fn escaped(runtime: &Arc<Runtime>, payload: &dyn Any) -> Option<u8> {
-    if memory::with_own(|_| ()).is_some() && !memory::has_memory() {
+    if !memory::has_memory() {
         stderr::write("mongoose: there is no memory left to report this panic\n");
         return None;
     }
-    let mut caught = Panic::from_payload(payload);
-    if let Some(place) = memory::take(&caught.failure.message) {
-        caught.failure.blame = Blame::Place { place, literal: payload::literal_of(payload) };
-    }
-    let status = fail(runtime, Event::Escaped(caught), true);
+    let status = fail(runtime, Event::Escaped(Panic::from_payload(payload)), true);
     ending::reported();
     status
 }
 
-/// `None` if Mongoose is running already.
+/// Lets one thread at a time start or stop Mongoose. The others wait for it, unless that would be to
+/// wait for themselves, or for a thread that is stuck.
+struct Transition;
+
+impl Transition {
+    fn begin() -> Option<(Self, LockedState)> {
+        /// Stopping takes the reporters' deadline at most, which is shorter unless the author has
+        /// raised it.
+        const PATIENCE: Duration = Duration::from_secs(10);
+        let (this_thread, mut locked) = (ThreadId::current(), state());
+        if locked.changed_by.is_some_and(|other| other != this_thread) {
+            drop(locked);
+            let mut free = None;
+            supervisor::wait_until(Instant::now() + PATIENCE, &mut || {
+                free = Some(state()).filter(|locked| locked.changed_by.is_none());
+                free.is_some()
+            });
+            locked = free?;
+        }
+        if locked.changed_by.is_some() {
+            return None;
+        }
+        locked.changed_by = Some(this_thread);
+        Some((Self, locked))
+    }
+}
+
+impl Drop for Transition {
+    fn drop(&mut self) {
+        state().changed_by = None;
+        supervisor::notify();
+    }
+}
+
+/// Returns `None` if Mongoose is running already.
 fn begin(
     program: &'static Program,
     declare: Box<dyn FnOnce() -> Declared + '_>,
 ) -> Option<Arc<Runtime>> {
-    if Runtime::current().is_some() {
+    let (_transition, locked) = Transition::begin()?;
+    let is_running = locked.current.is_some();
+    drop(locked);
+    if is_running {
         return None;
     }
-    let runtime = match settings::is_switched_off() {
-        true => Runtime::new(program, Roster::EMPTY, true),
-        false => Runtime::new(program, settings::evaluate(declare), false),
+    let runtime = if settings::is_switched_off(stderr::warn) {
+        Runtime::new(program, Registry::EMPTY, true)
+    } else {
+        Runtime::new(program, settings::evaluate(declare, stderr::warn), false)
     };
-    let policy = Policy {
+    let mut locked = state();
+    locked.tracker.start(Policy {
         main: runtime.main,
         survived: program.survived,
         keyed_by_stack: program.keying != Keying::Function,
         longest_unwinding: program.deadline() / 3,
-    };
-    // A healthy start reads no clock.
-    state().fate.handle(Event::Started(policy), Duration::ZERO);
-    state().current = Some(runtime.clone());
+    });
+    (locked.current, locked.call_sites, locked.timer.due) =
+        (Some(runtime.clone()), Vec::new(), None);
+    let needs_handlers = !runtime.is_off && !locked.has_process_handlers;
+    locked.has_process_handlers |= needs_handlers;
+    drop(locked);
     #[cfg(feature = "testing")]
     super::observer::announce();
+    if needs_handlers {
+        sys::at_exit(at_exit);
+        fork::install_handlers();
+    }
     if !runtime.is_off {
-        static FOR_PROCESS: Once = Once::new();
-        FOR_PROCESS.call_once(|| {
-            sys::at_exit(at_exit);
-            fork::guard();
-        });
         hook::install();
         #[cfg(feature = "_sender")]
-        crate::outbox::retry_in_background(program, &runtime.roster(), None);
+        crate::dispatch::retry_in_background(program.name, &runtime.registry());
     }
     Some(runtime)
 }
 
 extern "C" fn at_exit() {
-    sys::before_exit();
-    // A panic must not leave this function.
     let is_unwinding = thread::panicking();
-    let _ = task::contain(|| {
+    // A panic must not leave this function.
+    let _ = supervisor::contain(|| {
         let Some(runtime) = Runtime::active() else { return };
         if ending::has_begun() {
-            ending::wait_for_reporter(runtime.patience());
-        } else if (is_unwinding || ending::has_backlog()) && !memory::has_memory() {
+            ending::wait_for_reporter(runtime.limits().total);
+        } else if !is_unwinding && !supervisor::has_unfinished(Purpose::Report) {
+            // This is a healthy exit.
+        } else if !memory::has_memory() {
             stderr::write("mongoose: there is no memory left to report a panic\n");
         } else if is_unwinding {
             // A destructor or a later hook has called `exit` in the middle of a panic.
-            fail(&runtime, Event::Unwound { thread: ThreadToken::current(), unseen: None }, true);
-        } else if ending::has_backlog() {
-            report::flush(&runtime, report::decide(&runtime, Event::Exit));
+            fail(&runtime, Event::Unwound { thread: ThreadId::current(), unseen: None }, true);
+        } else {
+            report::flush(&runtime, Event::Exit, None);
         }
     });
 }
 
-/// Reports the panic that is ending the program, and returns the status that it calls for.
+/// Reports the failure that is ending the program, after any other thread has reported such a one.
+/// Returns the status that a panic calls for, if that is not the usual one.
 fn fail(runtime: &Arc<Runtime>, event: Event, ends_process: bool) -> Option<u8> {
-    let due = report::end_with(runtime, event);
-    let status =
-        if due.output_is_closed { Some(CLOSED_PIPE_STATUS) } else { runtime.program.exit_code };
-    report::flush(runtime, if ends_process { due.before_end_of(sys::process_id()) } else { due });
-    status
+    if !ending::claim() {
+        ending::wait_for_reporter(runtime.limits().total);
+    }
+    let output_is_closed = report::flush(runtime, event, ends_process.then(sys::process_id));
+    if output_is_closed { Some(CLOSED_PIPE_STATUS) } else { runtime.program.exit_code }
 }
 
 fn fail_with_error(runtime: &Arc<Runtime>, error: Described) {
     let Described { message, type_name, variant, texts } = error;
-    if output::has_closed(&message) {
-        return;
-    }
-    let mut due = report::end_with(runtime, Event::Errored(&message));
-    if due.fatal.is_none() && !due.output_is_closed {
-        let failure = Failure::now(
-            Kind::Error,
-            choice::by_wording(&texts, runtime.assembler.locator())
-                .unwrap_or(Blame::ErrorType { type_name, variant }),
-            message,
-            Stack::default(),
-        );
-        due.fatal = runtime
-            .assemble_in_time(Arc::new(move |with| vec![with.of_failure(&failure, true)]))
-            .pop();
-    }
-    report::flush(runtime, due.before_end_of(sys::process_id()));
+    let blame = choice::by_wording(&texts, runtime.assembler.locator())
+        .unwrap_or(Blame::ErrorType { type_name, variant });
+    let failure = Failure::now(Kind::Error, blame, message, Stack::default());
+    fail(runtime, Event::Errored(Panic::from_failure(failure)), true);
     ending::reported();
 }
 
@@ -193,7 +220,7 @@ fn fail_with_error(runtime: &Arc<Runtime>, error: Described) {
 #[must_use = "Mongoose stops when the guard is dropped; write `let _guard = mongoose::start!();`"]
 pub struct Guard(Option<Arc<Runtime>>);
 
-/// The whole of `start!`.
+/// This is all that `start!` does.
 pub fn start(program: &'static Program, declare: impl FnOnce() -> Declared) -> Guard {
     Guard(begin(program, Box::new(declare)))
 }
@@ -204,11 +231,11 @@ impl Drop for Guard {
         let mut status = None;
         if thread::panicking() && !runtime.is_off {
             let unseen = Some(Panic::from_payload(&()));
-            let event = Event::Unwound { thread: ThreadToken::current(), unseen };
+            let event = Event::Unwound { thread: ThreadId::current(), unseen };
             let wanted = fail(&runtime, event, runtime.program.exit_code.is_some());
             // The host may catch the panic and go on.
             ending::reset();
-            // The process is the host's, so only `exit_code` gives leave to end it.
+            // The process is the host's, so it is ended only if the author has given `exit_code`.
             status = runtime.program.exit_code.and(wanted);
         }
         stop();
@@ -224,13 +251,19 @@ impl std::fmt::Debug for Guard {
     }
 }
 
-/// Stops Mongoose: reports what is waiting, and puts the earlier panic hook back.
+/// Stops Mongoose: reports what is waiting, ends its threads, and puts the earlier panic hook back.
+///
+/// A host can unload a plug-in as soon as this has returned. If a reporter is stuck, the plug-in
+/// is kept in memory for its sake.
 ///
 /// It does nothing if Mongoose is not running. A hook that was installed after ours is left alone.
 pub fn stop() {
-    let Some(runtime) = state().current.take() else { return };
-    if !runtime.is_off {
-        report::flush(&runtime, report::decide(&runtime, Event::Exit));
+    let Some((_transition, mut locked)) = Transition::begin() else { return };
+    let runtime = locked.current.take();
+    drop(locked);
+    if let Some(runtime) = runtime.filter(|runtime| !runtime.is_off) {
+        report::flush(&runtime, Event::Exit, None);
+        supervisor::shut_down(Instant::now() + TIME_TO_JOIN);
         hook::remove();
         sys::stop_watching_crashes();
     }

@@ -5,41 +5,43 @@ use std::cell::Cell;
 use std::mem::ManuallyDrop;
 use std::sync::MutexGuard;
 
-use super::assemble::{PREPARING, TABLES};
-use super::state::{State, state};
+use super::assemble;
+use super::state::{LockedState, state};
 use crate::capture::breadcrumbs::{self, Trail};
-use crate::capture::session::{self, Session};
+use crate::capture::session::{self, SessionInfo};
 use crate::resolve::symbols::Tables;
-use crate::supervisor::ending;
-use crate::sys::{self, lock};
+use crate::supervisor::{self, ForkGuard};
+use crate::sys::{self, TimedGuard};
 
-/// In the order in which they may be nested.
+/// Every lock of ours, in the order in which they may be nested.
 struct Held {
     _tables: MutexGuard<'static, Tables>,
-    _preparing: MutexGuard<'static, ()>,
-    state: MutexGuard<'static, State>,
-    _session: MutexGuard<'static, Session>,
-    _breadcrumbs: MutexGuard<'static, Trail>,
+    state: LockedState,
+    _preparation: MutexGuard<'static, ()>,
+    _session: TimedGuard<'static, SessionInfo>,
+    _breadcrumbs: TimedGuard<'static, Trail>,
+    supervisor: ForkGuard,
 }
 
 thread_local! {
-    /// With no destructor, it is there even while its thread is ending.
+    /// It has no destructor, so it is there even while its thread is ending.
     static HELD: Cell<Option<ManuallyDrop<Held>>> = const { Cell::new(None) };
 }
 
-pub fn guard() {
+pub fn install_handlers() {
     sys::at_fork(before, in_parent, in_child);
 }
 
 extern "C" fn before() {
     // The signal handler forks on some systems, and may have interrupted a lock's holder.
-    if !sys::is_forking_for_crash() {
+    if !sys::is_reporting_crash() {
         HELD.set(Some(ManuallyDrop::new(Held {
-            _tables: lock(&TABLES),
-            _preparing: lock(&PREPARING),
+            _tables: assemble::hold_tables_for_fork(),
             state: state(),
-            _session: session::hold(),
-            _breadcrumbs: breadcrumbs::hold(),
+            _preparation: assemble::hold_preparation_for_fork(),
+            _session: session::hold_for_fork(),
+            _breadcrumbs: breadcrumbs::hold_for_fork(),
+            supervisor: supervisor::hold_for_fork(),
         })));
     }
 }
@@ -51,21 +53,6 @@ extern "C" fn in_parent() {
 extern "C" fn in_child() {
     if let Some(mut held) = HELD.take().map(ManuallyDrop::into_inner) {
         held.state.note_fork();
-        ending::reset();
-        ending::set_backlog(false);
-        drop(held);
-        #[cfg(feature = "_sender")]
-        retry_as_daemon();
-    }
-}
-
-/// `daemon` ends the parent, and with it the thread that was about to send the outbox.
-#[cfg(feature = "_sender")]
-fn retry_as_daemon() {
-    crate::outbox::under_way::forget_retries();
-    if let Some((parent, runtime)) =
-        crate::outbox::about_to_retry().zip(super::state::Runtime::active())
-    {
-        crate::outbox::retry_in_background(runtime.program, &runtime.roster(), Some(parent));
+        held.supervisor.reset_in_child();
     }
 }

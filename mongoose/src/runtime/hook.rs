@@ -1,7 +1,6 @@
-//! The panic hook. It takes the panic down for `fate`, and reports only when the process is about
-//! to abort.
+//! The panic hook. It captures the panic for the tracker, and reports only when the process is
+//! about to abort.
 
-use std::cell::Cell;
 use std::panic::{self, PanicHookInfo};
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 use std::sync::{Arc, Mutex};
@@ -12,12 +11,12 @@ use mongoose_format::text;
 
 use super::report::{self, CLOSED_PIPE_STATUS};
 use super::state::{Newest, Runtime, state};
-use super::{lines, ticker};
+use super::{lines, timer};
 use crate::capture::panic::{Panic, cannot_unwind, panics_before_abort};
+use crate::capture::thread::THREAD;
 use crate::capture::{memory, payload};
 use crate::outcome::{Decision, Event};
-use crate::supervisor::ending;
-use crate::supervisor::task::{self, Task};
+use crate::supervisor::{self, Purpose, Task, ending};
 use crate::sys::{self, lock, stderr};
 
 type Hook = dyn Fn(&PanicHookInfo<'_>) + Send + Sync;
@@ -33,11 +32,6 @@ struct Hooks {
 const NOWHERE: usize = usize::MAX;
 static HOOKS: Hooks = Hooks { earlier: Mutex::new(None), ours: AtomicUsize::new(NOWHERE) };
 
-thread_local! {
-    /// Whether this thread is inside `catch`.
-    pub static EXPECTS_PANIC: Cell<bool> = const { Cell::new(false) };
-}
-
 /// Dropped with our hook, when a later one replaces it and does not keep it.
 struct Presence {
     earlier: Arc<Hook>,
@@ -49,7 +43,7 @@ impl Drop for Presence {
             lock(&HOOKS.earlier).as_ref().is_some_and(|latest| Arc::ptr_eq(latest, &self.earlier));
         if is_latest {
             HOOKS.ours.store(NOWHERE, SeqCst);
-            state().decide(Event::HookLost);
+            state().tracker.forget_history();
         }
     }
 }
@@ -78,7 +72,7 @@ pub fn install() {
 
 /// Where our hook cannot be taken out, it stays and passes each panic to the earlier one.
 pub fn remove() {
-    state().decide(Event::HookLost);
+    state().tracker.forget_history();
     if thread::panicking() {
         return;
     }
@@ -94,64 +88,59 @@ pub fn remove() {
 impl Presence {
     fn on_panic(&self, info: &PanicHookInfo<'_>) {
         match Runtime::active() {
-            Some(runtime) => take_down(&runtime, info),
+            Some(runtime) => capture(&runtime, info),
             None => (self.earlier)(info),
         }
     }
 }
 
-fn take_down(runtime: &Arc<Runtime>, info: &PanicHookInfo<'_>) {
+fn capture(runtime: &Arc<Runtime>, info: &PanicHookInfo<'_>) {
     let aborts = !runtime.program.unwinds || cannot_unwind(info);
-    if task::is_contained() {
+    if supervisor::is_contained() {
         if aborts {
-            task::abandon(payload::message_of(info.payload()));
+            supervisor::abandon_task(payload::message_of(info.payload()));
         }
         return;
     }
+    let is_expected = THREAD.with(|thread| thread.expects_panic.get());
     if !memory::has_memory() {
-        memory::keep(info);
-        if aborts || !EXPECTS_PANIC.get() {
+        if aborts || !is_expected {
             lines::print_bare(runtime, info);
         }
         return;
     }
-    let panic = Panic::from_hook(info, EXPECTS_PANIC.get());
+    let panic = Panic::from_hook(info, is_expected);
     if aborts {
-        return abort_with(runtime, panic, info);
+        return report_before_abort(runtime, panic, info);
     }
     let mut locked = state();
-    let decisions = locked.decide(Event::Panicked(panic));
-    if let Some(Decision::Pending(case)) = decisions.last() {
-        locked.newest = Some(Newest::Panic(case.clone(), runtime.clone()));
+    let decisions = locked.decide(runtime, Event::Panicked(panic));
+    if let Some(Decision::Pending(tracked)) = decisions.last() {
+        locked.newest = Some(Newest::Panic(tracked.clone(), runtime.clone()));
     }
-    if locked.fate.is_waiting() {
-        ticker::keep_ticking(runtime, locked)
-    } else {
-        drop(locked)
-    }
+    timer::schedule(runtime, &mut locked);
+    drop(locked);
     report::carry_out(runtime, decisions);
 }
 
-/// There will be no unwinding, so the report is made from inside the hook, on a thread with a
-/// whole stack where a panic of ours cannot abort it.
-fn abort_with(runtime: &Arc<Runtime>, panic: Panic, info: &PanicHookInfo<'_>) {
+/// There will be no unwinding, so the report is made from inside the hook. That happens on a thread
+/// which has a whole stack, and where a panic of ours cannot abort the process.
+fn report_before_abort(runtime: &Arc<Runtime>, panic: Panic, info: &PanicHookInfo<'_>) {
+    let patience = runtime.limits().total;
     if !ending::claim() {
         stderr::write(&text::scrub(&panic.line().to_string(), None));
-        return ending::wait_for_reporter(runtime.patience());
+        return ending::wait_for_reporter(patience);
     }
     let (shared, back) = (runtime.clone(), panics_before_abort(info.payload()));
-    let task = Task::spawn(move || {
-        let due = report::decide(&shared, Event::Aborting { panic, back });
-        let output_is_closed = due.output_is_closed;
-        report::flush(&shared, due.before_end_of(sys::process_id()));
-        output_is_closed
-    });
-    match task.wait(Instant::now() + runtime.patience()) {
-        Some(Ok(true)) => {
+    let event = Event::Aborting { panic, back };
+    let task =
+        Task::spawn(Purpose::Step, move || report::flush(&shared, event, Some(sys::process_id())));
+    match task.wait(Instant::now() + patience) {
+        Some(Ok(output_is_closed)) if output_is_closed => {
             ending::reported();
             process::exit(CLOSED_PIPE_STATUS.into())
         }
-        Some(Ok(false)) => {}
+        Some(Ok(_)) => {}
         _ => lines::print_bare(runtime, info),
     }
     ending::dying();

@@ -1,5 +1,5 @@
-//! Wiring: start, stop, the hook and the public functions. It owns the state, and passes data from
-//! one stage to the next.
+//! Start, stop, the hook and the public functions. This owns the state, and passes data from one
+//! stage to the next.
 
 pub mod api;
 mod assemble;
@@ -7,6 +7,7 @@ pub mod breadcrumbs;
 mod crash;
 pub mod entry;
 mod fork;
+mod handled;
 mod hook;
 mod lines;
 #[cfg(feature = "testing")]
@@ -14,4 +15,4 @@ pub mod observer;
 mod report;
 mod settings;
 mod state;
-mod ticker;
+mod timer;

@@ -1,4 +1,4 @@
-//! Carries out what `fate` decides.
+//! Carries out what the tracker decides.
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -9,12 +9,11 @@ use super::state::{Newest, Runtime, state};
 use crate::dispatch;
 use crate::incident::Incident;
 use crate::outcome::{Decision, Event};
-use crate::supervisor::ending;
-use crate::sys;
+use crate::supervisor::{self, Purpose};
 
-/// How long after its deadline a batch has said why it failed.
-const LAST_WORDS: Duration = Duration::from_millis(200);
-/// What a shell reports for a program that SIGPIPE killed.
+/// A batch that has missed its deadline gets this much longer to say so.
+const TIME_FOR_WARNINGS: Duration = Duration::from_millis(200);
+/// This is the status that a shell shows for a program that SIGPIPE killed.
 pub const CLOSED_PIPE_STATUS: u8 = 141;
 
 /// The incidents that some decisions call for.
@@ -25,52 +24,42 @@ pub struct Due {
     pub output_is_closed: bool,
 }
 
-impl Due {
-    /// Notes that `process` will end as soon as these have been reported.
-    pub fn before_end_of(mut self, process: u32) -> Self {
-        self.fatal.iter_mut().for_each(|fatal| fatal.presentation.ends = Some(process));
-        self
-    }
-}
-
 /// Prints the lines, and makes the incidents.
 pub fn carry_out(runtime: &Arc<Runtime>, mut decisions: Vec<Decision>) -> Due {
     let printed = decisions.iter().filter_map(|decision| match decision {
-        Decision::Print(case) => Some(case),
+        Decision::Print(tracked) => Some(tracked),
         _ => None,
     });
-    lines::print(runtime, &Vec::from_iter(printed));
+    lines::print(runtime, &printed.collect::<Vec<_>>());
 
     let output_is_closed = matches!(decisions.last(), Some(Decision::OutputClosed));
     let mut due = Due { output_is_closed, ..Due::default() };
     decisions
         .retain(|decision| matches!(decision, Decision::Survived { .. } | Decision::Fatal { .. }));
-    let (is_fatal, main) = match decisions.last() {
-        Some(last) => (matches!(last, Decision::Fatal { .. }), runtime.main),
-        None => return due,
-    };
-    let work = move |with: &mut Assembly| {
+    let Some(last) = decisions.last() else { return due };
+    let (is_fatal, main) = (matches!(last, Decision::Fatal { .. }), runtime.main);
+    let make = move |with: &mut Assembly| {
         let incident = |decision: &Decision| match decision {
-            Decision::Survived { case, count } => {
-                let mut incident = with.of_case(case, false);
+            Decision::Survived { latest, count } => {
+                let mut incident = with.of_story(latest.story(), false);
                 incident.count = *count;
                 Some(incident)
             }
             Decision::Fatal { ending, last } => {
-                Some(with.of_ending(ending, *last == main && ending.case.panic.thread != main))
+                Some(with.of_ending(ending, *last == main && ending.tracked.panic.thread != main))
             }
             _ => None,
         };
         decisions.iter().filter_map(incident).collect()
     };
     let incidents = if is_fatal {
-        runtime.assemble_in_time(Arc::new(work))
+        runtime.assemble_in_time(Arc::new(make))
     } else {
-        runtime.assembler.run(work)
+        runtime.assembler.run(make)
     };
     for mut incident in incidents {
         if incident.fatal {
-            state().repeats.redirect(&mut incident);
+            state().limiter.redirect(&mut incident);
             due.fatal = Some(incident);
         } else {
             due.survived.extend(state().admit(incident));
@@ -79,35 +68,36 @@ pub fn carry_out(runtime: &Arc<Runtime>, mut decisions: Vec<Decision>) -> Due {
     due
 }
 
-/// Decides an event that ends the program, after any other thread has reported such a one.
-pub fn end_with(runtime: &Arc<Runtime>, event: Event) -> Due {
-    if !ending::claim() {
-        ending::wait_for_reporter(runtime.patience());
-    }
-    decide(runtime, event)
-}
+/// Reports all that is waiting, at an event that ends the program or stops Mongoose, and waits for
+/// earlier batches. `ends` is the id of the process, if that will end as soon as this returns.
+///
+/// Returns whether the event only came of a closed output.
+pub fn flush(runtime: &Arc<Runtime>, event: Event, ends: Option<u32>) -> bool {
+    let mut locked = state();
+    (locked.timer.flushes, locked.timer.due) = (locked.timer.flushes + 1, None);
+    supervisor::cancel_timers();
+    let decisions = locked.decide(runtime, event);
+    drop(locked);
+    let Due { survived: mut incidents, fatal, output_is_closed } = carry_out(runtime, decisions);
 
-pub fn decide(runtime: &Arc<Runtime>, event: Event) -> Due {
-    let decisions = state().decide(event);
-    carry_out(runtime, decisions)
-}
-
-/// Reports what is due and every count, and waits for earlier batches. Returns by the deadline.
-pub fn flush(runtime: &Runtime, Due { survived: mut incidents, fatal, .. }: Due) {
     let deadline = Instant::now() + runtime.program.deadline();
-    incidents.extend(state().repeats.take_all());
-    if let Some(fatal) = fatal {
-        state().newest = Some(Newest::Incident(Arc::new(fatal.clone())));
+    incidents.extend(state().limiter.take_all());
+    if let Some(mut fatal) = fatal {
+        fatal.presentation.ends = ends;
+        state().newest = Some(Newest::Incident(fatal.clone()));
         incidents.push(fatal);
     }
-    send(runtime, incidents, deadline);
-    let patience = deadline.saturating_duration_since(Instant::now()) + LAST_WORDS;
-    sys::wait_while(patience, || state().batches > 0);
+    dispatch(runtime, incidents);
+    supervisor::wait_for(Purpose::Report, deadline + TIME_FOR_WARNINGS);
+    state().timer.flushes -= 1;
+    output_is_closed
 }
 
-pub fn send(runtime: &Runtime, incidents: Vec<Incident>, deadline: Instant) {
+/// Gives a batch to the reporters, and waits for them.
+pub fn dispatch(runtime: &Runtime, incidents: Vec<Incident>) {
     if !incidents.is_empty() {
-        let _reported = dispatch::dispatch(&runtime.roster(), incidents, deadline);
+        let deadline = runtime.program.deadline();
+        let _reported = dispatch::dispatch(&runtime.registry(), incidents, deadline);
         #[cfg(feature = "testing")]
         super::observer::observe(&_reported);
     }

@@ -1,21 +1,24 @@
 //! What the environment and the declaration ask for.
 
 use std::env;
+use std::fmt::Display;
 
 use crate::capture::consent;
-use crate::dispatch;
-use crate::dispatch::registry::{Declared, Roster};
+use crate::dispatch::registry::{Declared, Registry};
+use crate::incident::Incident;
 use crate::reporters::Redactor;
-use crate::supervisor::task;
-use crate::sys::stderr;
+use crate::supervisor;
+
+/// Is told of each setting that is wrong.
+pub type Warn = fn(&dyn Display);
 
 /// Reads `MONGOOSE`. A value that is not understood was probably meant to keep something in.
-pub fn is_switched_off() -> bool {
+pub fn is_switched_off(warn: Warn) -> bool {
     match env::var_os("MONGOOSE").filter(|value| !value.is_empty()) {
         None => return false,
         Some(value) if value.eq_ignore_ascii_case("off") => return true,
         Some(value) if value.eq_ignore_ascii_case("local") => {}
-        Some(_) => stderr::warn(&"MONGOOSE must be `off` or `local`; it is taken as `local`"),
+        Some(_) => warn(&"MONGOOSE must be `off` or `local`; it is taken as `local`"),
     }
     consent::keep_local();
     false
@@ -23,12 +26,12 @@ pub fn is_switched_off() -> bool {
 
 /// A declaration that panics must not keep the program from running, nor let out what a redactor
 /// in it would have hidden.
-pub fn evaluate(declare: Box<dyn FnOnce() -> Declared + '_>) -> Roster {
-    task::contain(|| declare().into_roster()).unwrap_or_else(|panicked| {
-        stderr::warn(&format_args!(
+pub fn evaluate(declare: Box<dyn FnOnce() -> Declared + '_>, warn: Warn) -> Registry {
+    supervisor::contain(|| declare().into_registry(warn)).unwrap_or_else(|panicked| {
+        warn(&format_args!(
             "the default reporters replace the declaration, and messages and session info are \
              withheld, because {panicked}"
         ));
-        Declared::EMPTY.with(Redactor::new(dispatch::withhold)).into_roster()
+        Declared::EMPTY.with(Redactor::new(Incident::withhold)).into_registry(warn)
     })
 }

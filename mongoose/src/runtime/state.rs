@@ -1,111 +1,151 @@
-//! What Mongoose knows while it runs. The hook is handed nothing, so it is reached through a static.
+//! What Mongoose knows while it runs. The hook is handed nothing, so this is reached through a static.
 
-use std::sync::{Arc, Mutex, MutexGuard, OnceLock};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::assemble::{Assembler, Assembly};
-use crate::capture::panic::ThreadToken;
-use crate::dispatch::registry::Roster;
+use crate::capture::failure::{Failure, Place};
+use crate::capture::stack::Stack;
+use crate::capture::thread::ThreadId;
+use crate::dispatch::registry::Registry;
 use crate::incident::Incident;
-use crate::outcome::{Case, Decision, Event, Fate, Repeats};
+use crate::outcome::{Decision, Event, RateLimiter, Tracked, Tracker};
 use crate::program::Program;
 use crate::resolve::symbols::Tables;
-use crate::supervisor::task::Task;
-use crate::sys::{lock, try_lock};
+use crate::supervisor::{Purpose, Task};
+use crate::sys::{TimeLimits, TimedGuard, TimedMutex};
 
 /// What is fixed from Mongoose's start in a program to its stop.
 pub struct Runtime {
     pub program: &'static Program,
     /// The thread that started it.
-    pub main: ThreadToken,
-    /// `MONGOOSE=off`: identifiers are still computed, but nothing is caught or reported.
+    pub main: ThreadId,
+    /// Under `MONGOOSE=off` identifiers are still computed, but nothing is caught or reported.
     pub is_off: bool,
     pub assembler: Assembler,
-    declared: Roster,
+    declared: Registry,
 }
 
-pub type Work = dyn Fn(&mut Assembly) -> Vec<Incident> + Send + Sync;
+/// Makes some incidents. It may be called twice.
+pub type MakeIncidents = dyn Fn(&mut Assembly) -> Vec<Incident> + Send + Sync;
 
 /// What changes. No code of the user's runs, and nothing is waited for, while it is locked.
 pub struct State {
     pub current: Option<Arc<Runtime>>,
-    pub registered: Roster,
+    /// The thread that is in the middle of starting or stopping Mongoose.
+    pub changed_by: Option<ThreadId>,
+    /// Whether the exit and fork handlers are installed. They cannot be taken out again.
+    pub has_process_handlers: bool,
+    pub registered: Registry,
     pub newest: Option<Newest>,
-    pub fate: Fate,
-    pub repeats: Repeats,
-    pub has_ticker: bool,
-    /// Batches that are with the reporters, or on their way there.
-    pub batches: usize,
-    /// Whether `fate` has yet to hear that this is a forked child.
+    pub tracker: Tracker,
+    pub limiter: RateLimiter,
+    pub call_sites: Vec<CallSite>,
+    pub timer: TimerState,
+    /// The tracker's times count from this, which is the moment of the first failure.
+    epoch: Option<Instant>,
+    /// Whether the tracker has yet to hear that this is a forked child.
     is_newly_forked: bool,
+}
+
+pub struct TimerState {
+    /// When the next tick is due, if one has been asked for.
+    pub due: Option<Duration>,
+    /// How many threads are reporting all that waits. No tick is asked for meanwhile.
+    pub flushes: usize,
+    /// Whether a tick has already reported what was waiting at the present crash.
+    pub has_seen_crash: bool,
+}
+
+impl TimerState {
+    const IDLE: Self = Self { due: None, flushes: 0, has_seen_crash: false };
+}
+
+/// A place that has called `report`, and the bug that it stands for.
+#[derive(PartialEq)]
+pub struct CallSite {
+    pub place: Place,
+    /// The stack of the call, if the number depends on that.
+    pub stack: Option<Stack>,
+    pub fingerprint: u64,
 }
 
 /// What `last_incident` returns.
 #[derive(Clone)]
 pub enum Newest {
     /// A survived panic, which becomes an incident only when someone needs it to.
-    Panic(Arc<Case>, Arc<Runtime>),
-    Incident(Arc<Incident>),
+    Panic(Arc<Tracked>, Arc<Runtime>),
+    /// The same for a handled error that was only counted.
+    Counted(Arc<Failure>, Arc<Runtime>),
+    Incident(Incident),
 }
 
-static STATE: Mutex<State> = Mutex::new(State {
+static STATE: TimedMutex<State> = TimedMutex::new(State {
     current: None,
-    registered: Roster::EMPTY,
+    changed_by: None,
+    has_process_handlers: false,
+    registered: Registry::EMPTY,
     newest: None,
-    fate: Fate::UNSTARTED,
-    repeats: Repeats::NONE,
-    has_ticker: false,
-    batches: 0,
+    tracker: Tracker::UNSTARTED,
+    limiter: RateLimiter::NEW,
+    call_sites: Vec::new(),
+    timer: TimerState::IDLE,
+    epoch: None,
     is_newly_forked: false,
 });
 
-pub fn state() -> MutexGuard<'static, State> {
-    lock(&STATE)
+pub type LockedState = TimedGuard<'static, State>;
+
+pub fn state() -> LockedState {
+    STATE.lock()
 }
 
-/// For a crashed process, which must not wait.
-pub fn try_state() -> Option<MutexGuard<'static, State>> {
-    try_lock(&STATE)
-}
-
-/// The moment of the first failure. It is set with the state locked.
-static EPOCH: OnceLock<Instant> = OnceLock::new();
-
-/// The time, as `fate` counts it. Safe in a signal handler.
-pub fn time() -> Duration {
-    EPOCH.get().map_or(Duration::ZERO, Instant::elapsed)
+/// Gives up after a moment, since it may be the crashed thread that has the lock.
+pub fn state_after_crash() -> Option<LockedState> {
+    STATE.lock_briefly()
 }
 
 impl State {
     /// A forked child has neither its parent's duties nor its threads. Most children call `exec`
     /// at once, so nothing is freed yet.
     pub fn note_fork(&mut self) {
-        (self.is_newly_forked, self.has_ticker, self.batches) = (true, false, 0);
+        (self.is_newly_forked, self.timer, self.changed_by) = (true, TimerState::IDLE, None);
     }
 
+    /// A moment, as the tracker counts time.
+    pub fn time_of(&self, moment: Instant) -> Duration {
+        self.epoch.map_or(Duration::ZERO, |epoch| moment.saturating_duration_since(epoch))
+    }
+
+    /// The present time. Call this before using the tracker or the limiter, since it also drops
+    /// what a forked child has inherited in them.
     pub fn now(&mut self) -> Duration {
-        let now = EPOCH.get_or_init(Instant::now).elapsed();
         if std::mem::take(&mut self.is_newly_forked) {
-            self.fate.handle(Event::Forked, now);
-            self.repeats.take_all();
+            self.tracker.forget_pending();
+            self.limiter.take_all();
         }
-        now
+        self.epoch.get_or_insert_with(Instant::now).elapsed()
     }
 
-    pub fn decide(&mut self, event: Event) -> Vec<Decision> {
+    pub fn decide(&mut self, runtime: &Runtime, event: Event) -> Vec<Decision> {
         let now = self.now();
-        self.fate.handle(event, now)
+        self.tracker.handle(event, now, &|failure| runtime.assembler.bug_of(failure))
+    }
+
+    pub fn count_again(&mut self, fingerprint: u64, is_local: bool) -> bool {
+        self.now();
+        self.limiter.count_again(fingerprint, is_local)
     }
 
     pub fn admit(&mut self, incident: Incident) -> Option<Incident> {
         let now = self.now();
-        self.repeats.admit(incident, now)
+        self.limiter.admit(incident, now)
     }
 }
 
 impl Runtime {
-    pub fn new(program: &'static Program, declared: Roster, is_off: bool) -> Arc<Self> {
-        let (main, assembler) = (ThreadToken::current(), Assembler::new(program));
+    pub fn new(program: &'static Program, declared: Registry, is_off: bool) -> Arc<Self> {
+        let (main, assembler) = (ThreadId::current(), Assembler::new(program));
         Arc::new(Self { program, main, is_off, assembler, declared })
     }
 
@@ -113,35 +153,43 @@ impl Runtime {
         state().current.clone()
     }
 
-    /// The current one, unless it is switched off.
+    /// The current runtime, unless it is switched off.
     pub fn active() -> Option<Arc<Self>> {
         Self::current().filter(|runtime| !runtime.is_off)
+    }
+
+    /// The current runtime, or else one that is switched off and knows only `stand_in`.
+    pub fn current_or(stand_in: &'static Program) -> Arc<Self> {
+        Self::current().unwrap_or_else(|| Self::new(stand_in, Registry::EMPTY, true))
     }
 
     pub fn is_current(self: &Arc<Self>) -> bool {
         Self::current().is_some_and(|current| Arc::ptr_eq(&current, self))
     }
 
-    pub fn roster(&self) -> Roster {
-        let mut roster = self.declared.clone();
-        roster.extend(state().registered.clone());
-        roster
+    /// The declared reporters, and those that have been registered since.
+    pub fn registry(&self) -> Registry {
+        let mut registry = self.declared.clone();
+        registry.extend(state().registered.clone());
+        registry
     }
 
     /// Makes incidents for someone who cannot wait long. If the debug info takes more than half of
     /// the deadline to read, or more than three seconds, they are made without it.
-    pub fn assemble_in_time(self: &Arc<Self>, work: Arc<Work>) -> Vec<Incident> {
-        let Some(&quicker) = self.program.lookup.quicker else { return self.assembler.run(&*work) };
+    pub fn assemble_in_time(self: &Arc<Self>, make: Arc<MakeIncidents>) -> Vec<Incident> {
+        let Some(&quicker) = self.program.lookup.quicker else { return self.assembler.run(&*make) };
         let limit = Instant::now() + (self.program.deadline() / 2).min(Duration::from_secs(3));
-        let (runtime, shared) = (self.clone(), work.clone());
-        match Task::spawn(move || runtime.assembler.run(&*shared)).wait(limit) {
+        let (runtime, shared) = (self.clone(), make.clone());
+        match Task::spawn(Purpose::Step, move || runtime.assembler.run(&*shared)).wait(limit) {
             Some(Ok(incidents)) => incidents,
-            _ => work(&mut self.assembler.with(quicker, &mut { Tables::UNREAD })),
+            _ => make(&mut self.assembler.with(quicker, &mut { Tables::UNREAD })),
         }
     }
 
-    /// The longest that reporting a fatal incident can take.
-    pub fn patience(&self) -> Duration {
-        self.program.deadline() + self.roster().longest_dialog() + Duration::from_secs(8)
+    pub fn limits(&self) -> TimeLimits {
+        /// This covers reading debug info, a slow stderr and the author's wording.
+        const OVERHEAD: Duration = Duration::from_secs(8);
+        let deadline = self.program.deadline();
+        TimeLimits { deadline, total: deadline + self.registry().longest_dialog() + OVERHEAD }
     }
 }

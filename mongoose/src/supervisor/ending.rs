@@ -1,98 +1,122 @@
 //! Agrees, between threads and signal handlers, on who reports the end of the process.
 //! Everything here is safe in a signal handler.
 
-use std::cell::Cell;
-use std::sync::Mutex;
-use std::sync::atomic::Ordering::SeqCst;
-use std::sync::atomic::{AtomicBool, AtomicU8};
-use std::time::Duration;
+use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU64, Ordering::SeqCst};
+use std::time::{Duration, Instant};
 
-use crate::outcome::Abort;
-use crate::sys::{try_lock, wait_while};
+use super::shared::{notify, wait_until};
+use crate::capture::thread::ThreadId;
+use crate::sys::TimedMutex;
 
-// A healthy run reads `STATE` and `IS_IDLE`. Were they zero at first, they would lie among the
-// crash's large buffers, and cost it page faults.
-const HEALTHY: u8 = 4;
-const REPORTING: u8 = 1;
-/// Reported, and the thread that did it is about to kill the process.
-const DYING: u8 = 2;
-const REPORTED: u8 = 3;
-
-static STATE: AtomicU8 = AtomicU8::new(HEALTHY);
-static BY_SIGNAL: AtomicBool = AtomicBool::new(false);
-/// Set before `BY_SIGNAL`, if the signal may belong to a panic.
-static ABORT: Mutex<Option<Abort>> = Mutex::new(None);
-/// False while survived incidents are waiting to be written.
-static IS_IDLE: AtomicBool = AtomicBool::new(true);
-
-thread_local! {
-    static IS_REPORTER: Cell<bool> = const { Cell::new(false) };
+#[derive(Clone, Copy)]
+enum Phase {
+    // No phase is zero. A healthy run reads this, and a static that was all zeros would lie among
+    // the crash's large buffers and cost it a page fault.
+    Running = 1,
+    Reporting,
+    /// The report is made, and the thread that made it is about to kill the process.
+    Dying,
+    /// The report is made, and the process may exit as it likes.
+    Reported,
 }
 
-/// Whether the caller is the one to report.
+/// A native crash that is ending the process.
+#[derive(Clone, Copy)]
+pub struct Crash {
+    pub thread: ThreadId,
+    pub at: Instant,
+    /// Whether it is an abort, which may belong to a panic.
+    pub is_abort: bool,
+    /// Whether the thread was unwinding a panic.
+    pub is_unwinding: bool,
+}
+
+struct Ending {
+    phase: AtomicU8,
+    /// The id of the thread that reports.
+    reporter: AtomicU64,
+    has_crashed: AtomicBool,
+    crash: TimedMutex<Option<Crash>>,
+}
+
+static ENDING: Ending = Ending {
+    phase: AtomicU8::new(Phase::Running as u8),
+    reporter: AtomicU64::new(ThreadId::NONE.0),
+    has_crashed: AtomicBool::new(false),
+    crash: TimedMutex::new(None),
+};
+
+fn is_in(phase: Phase) -> bool {
+    ENDING.phase.load(SeqCst) == phase as u8
+}
+
+fn enter(phase: Phase) {
+    ENDING.phase.store(phase as u8, SeqCst);
+    notify();
+}
+
+fn is_reporter() -> bool {
+    ENDING.reporter.load(SeqCst) == ThreadId::current().0
+}
+
+/// Returns whether the caller is the one to report.
 pub fn claim() -> bool {
-    let claimed = STATE.compare_exchange(HEALTHY, REPORTING, SeqCst, SeqCst).is_ok();
-    IS_REPORTER.set(claimed || IS_REPORTER.get());
-    claimed
+    let [running, reporting] = [Phase::Running, Phase::Reporting].map(|phase| phase as u8);
+    let is_claimed = ENDING.phase.compare_exchange(running, reporting, SeqCst, SeqCst).is_ok();
+    if is_claimed {
+        ENDING.reporter.store(ThreadId::current().0, SeqCst);
+    }
+    is_claimed
 }
 
-/// The report is made; the process will die of an abort or a signal.
+/// Says that the report is made, and that the process will die of an abort or a signal.
 pub fn dying() {
-    STATE.store(DYING, SeqCst);
+    enter(Phase::Dying);
 }
 
-/// The report is made, and the process may exit as it likes.
+/// Says that the report is made, and that the process may exit as it likes.
 pub fn reported() {
-    STATE.store(REPORTED, SeqCst);
+    ENDING.has_crashed.store(false, SeqCst);
+    enter(Phase::Reported);
 }
 
-/// The process lives on after all, and may fail again.
+/// Says that the process lives on after all, and may fail again.
 pub fn reset() {
-    STATE.store(HEALTHY, SeqCst);
-    BY_SIGNAL.store(false, SeqCst);
-    IS_REPORTER.set(false);
+    ENDING.has_crashed.store(false, SeqCst);
+    ENDING.reporter.store(ThreadId::NONE.0, SeqCst);
+    enter(Phase::Running);
 }
 
 pub fn has_begun() -> bool {
-    STATE.load(SeqCst) != HEALTHY
+    !is_in(Phase::Running)
 }
 
 /// Holds this thread while another reports the end, so that it neither cuts the report short nor
 /// changes the exit status.
 pub fn wait_for_reporter(patience: Duration) {
-    wait_while(patience, || !IS_REPORTER.get() && matches!(STATE.load(SeqCst), REPORTING | DYING));
+    wait_until(Instant::now() + patience, &mut || {
+        is_reporter() || !(is_in(Phase::Reporting) || is_in(Phase::Dying))
+    });
 }
 
 /// Whether this thread was in the middle of reporting a panic.
 pub fn is_own_report_cut_short() -> bool {
-    IS_REPORTER.get() && STATE.load(SeqCst) == REPORTING && !BY_SIGNAL.load(SeqCst)
+    is_reporter() && is_in(Phase::Reporting) && !has_crashed()
 }
 
-pub fn abort() -> Option<Abort> {
-    let mut abort = None;
-    wait_while(Duration::from_millis(50), || try_lock(&ABORT).map(|set| abort = *set).is_none());
-    abort
-}
-
-pub fn blame_signal(abort: Option<Abort>) {
-    if let Some(mut set) = try_lock(&ABORT) {
-        *set = abort;
+/// Tells the pool of a crash, which makes it run its timers at once.
+pub fn announce_crash(crash: Crash) {
+    if let Some(mut slot) = ENDING.crash.lock_briefly() {
+        *slot = Some(crash);
     }
-    BY_SIGNAL.store(true, SeqCst);
+    ENDING.has_crashed.store(true, SeqCst);
+    notify();
 }
 
-pub fn is_by_signal() -> bool {
-    BY_SIGNAL.load(SeqCst) && STATE.load(SeqCst) == REPORTING
+pub fn has_crashed() -> bool {
+    ENDING.has_crashed.load(SeqCst)
 }
 
-pub fn set_backlog(waiting: bool) {
-    IS_IDLE.store(!waiting, SeqCst);
-}
-
-pub fn has_backlog() -> bool {
-    !IS_IDLE.load(SeqCst)
-}
-
-pub fn wait_for_backlog(patience: Duration) {
-    wait_while(patience, has_backlog);
+pub fn crash() -> Option<Crash> {
+    if has_crashed() { *ENDING.crash.lock_briefly()? } else { None }
 }

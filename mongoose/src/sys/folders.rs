@@ -2,10 +2,8 @@
 
 use std::fs::{DirBuilder, File, OpenOptions};
 use std::path::{Path, PathBuf};
-use std::time::Duration;
 use std::{env, io};
 
-use super::sync::wait_while;
 use super::system;
 
 #[allow(deprecated, reason = "Rust 1.85 corrected `home_dir`, but warns of it until 1.87")]
@@ -57,7 +55,8 @@ fn state_dir(program: &str) -> Option<PathBuf> {
     Some(base?.join(program)).filter(|dir| !is_anothers(dir))
 }
 
-/// As under `sudo`, which may keep `HOME`. A private folder made there would lock its owner out.
+/// Whether `dir` lies in another user's folder, as under a `sudo` that keeps `HOME`. A private
+/// folder made there would lock its owner out.
 fn is_anothers(dir: &Path) -> bool {
     const ROOT: u32 = 0;
     let nearest = dir.ancestors().find_map(|dir| dir.metadata().ok());
@@ -87,10 +86,4 @@ pub fn open_private(path: &Path, options: &mut OpenOptions) -> io::Result<File> 
         }
         _ => Err(error),
     })
-}
-
-/// Takes the file's lock if that is possible within half a second. The caller goes on either
-/// way: a rare race does less harm than a lost report.
-pub fn lock_briefly(file: &File) {
-    wait_while(Duration::from_millis(500), || !system::try_lock_file(file));
 }

@@ -4,6 +4,7 @@
 //! with std alone.
 
 pub mod folders;
+mod futex;
 pub mod stderr;
 mod sync;
 mod types;
@@ -24,19 +25,20 @@ use unsupported as system;
 #[cfg(windows)]
 use windows as system;
 
-pub use sync::{lock, try_lock, wait_while};
+#[cfg(feature = "_sender")]
+pub use sync::try_lock;
+pub use sync::{Condition, TimedGuard, TimedMutex, lock};
 #[cfg(any(feature = "_sender", feature = "testing"))]
 pub use system::is_privileged;
 pub use system::{
     CLOSED_PIPE_CODES, Executable, SYMBOLS_ARE_IN_EXECUTABLE, appendable, at_exit, at_fork,
-    before_exit, block_write_signals, crash_to_report, each_module, expect_exit,
-    is_forking_for_crash, is_same_file, local_time, nothing_catches_in, output_is_closed,
-    process_id, stop_watching_crashes, thread_number, walk_stack, watch_crashes,
+    crash_to_report, each_module, expect_exit, is_reporting_crash, is_same_file, keep_loaded,
+    local_time, lock_file, nothing_catches_in, output_is_closed, process_id, stop_watching_crashes,
+    thread_name, thread_number, try_lock_file, walk_stack, watch_crashes,
+    with_async_signals_blocked,
 };
 #[cfg(feature = "dialog")]
 pub use system::{has_other_threads, show_dialog};
-#[cfg(feature = "_sender")]
-pub use system::{parent_id, try_lock_file};
 #[cfg(feature = "testing")]
 pub use system::{status_from_number, status_to_number};
-pub use types::{Calendar, CrashHooks, Fault, Module, Scene};
+pub use types::{Calendar, CrashContext, CrashHooks, Fault, Module, TimeLimits};

@@ -1,7 +1,6 @@
 //! Writes to stderr without panicking, blocking for long, or taking std's lock, which the thread
 //! that failed may hold.
 
-use std::cell::Cell;
 use std::fmt::{self, Display};
 
 use mongoose_format::text::{self, Escaped};
@@ -9,28 +8,13 @@ use mongoose_format::text::{self, Escaped};
 use super::folders;
 pub use super::system::write_stderr as write;
 
-thread_local! {
-    static IS_MUTED: Cell<bool> = const { Cell::new(false) };
-}
-
-/// For repeating work whose warnings have been given already.
-pub fn without_warnings<T>(work: impl FnOnce() -> T) -> T {
-    IS_MUTED.set(true);
-    let result = work();
-    IS_MUTED.set(false);
-    result
-}
-
-/// One line about Mongoose's own trouble.
+/// Writes one line about Mongoose's own trouble.
 pub fn warn(trouble: &dyn Display) {
-    if IS_MUTED.get() {
-        return;
-    }
     let trouble = text::scrub(&text::cut(trouble, 1000), folders::home_text().as_deref());
     write(&format!("mongoose: {}\n", Escaped::line(&trouble)));
 }
 
-/// For when there is no memory to put the text together in.
+/// Writes without allocating, for when there is no memory to put the text together in.
 pub fn write_in_pieces(text: fmt::Arguments) {
     struct Pieces;
     impl fmt::Write for Pieces {

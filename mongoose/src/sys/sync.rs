@@ -1,16 +1,19 @@
 //! Locking and waiting, for code that runs where a thread has failed.
 
+use std::ops::{Deref, DerefMut};
+use std::sync::atomic::{AtomicU32, Ordering::SeqCst};
 use std::sync::{Mutex, MutexGuard, PoisonError, TryLockError};
-use std::thread;
 use std::time::{Duration, Instant};
 
-/// Locks despite poison.
+use super::futex::Futex;
+
+/// Takes the lock even if it is poisoned.
 #[inline(never)]
 pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-/// The same, for code that must not wait.
+/// Takes the lock even if it is poisoned, unless that would mean waiting.
 pub fn try_lock<T>(mutex: &Mutex<T>) -> Option<MutexGuard<'_, T>> {
     match mutex.try_lock() {
         Ok(guard) => Some(guard),
@@ -19,14 +22,125 @@ pub fn try_lock<T>(mutex: &Mutex<T>) -> Option<MutexGuard<'_, T>> {
     }
 }
 
-/// Returns false if patience ran out. Safe in a signal handler.
-pub fn wait_while(patience: Duration, mut busy: impl FnMut() -> bool) -> bool {
-    let started = Instant::now();
-    while busy() {
-        if started.elapsed() > patience {
-            return false;
-        }
-        thread::sleep(Duration::from_millis(1));
+/// A condition variable that has no mutex, so that a signal handler can wait on it and notify it.
+pub struct Condition {
+    notifications: Futex,
+    /// While nobody listens, a notification costs no system call.
+    listeners: AtomicU32,
+}
+
+/// Catches every notification from the moment that it is made. Make one, then look at the state,
+/// and then wait: a change that comes in between is not missed.
+pub struct Listener<'a> {
+    condition: &'a Condition,
+    seen: u32,
+}
+
+impl Condition {
+    pub const fn new() -> Self {
+        Self { notifications: Futex::new(), listeners: AtomicU32::new(0) }
     }
-    true
+
+    /// Wakes every thread that is waiting. Call it after changing the state.
+    pub fn notify(&self) {
+        if self.listeners.load(SeqCst) > 0 {
+            self.notifications.increment_and_wake();
+        }
+    }
+
+    pub fn listen(&self) -> Listener<'_> {
+        self.listeners.fetch_add(1, SeqCst);
+        Listener { condition: self, seen: self.notifications.value() }
+    }
+
+    /// Waits until `is_met` returns true, but not past `limit`. Returns its last answer.
+    pub fn wait_until(&self, limit: Instant, is_met: &mut dyn FnMut() -> bool) -> bool {
+        loop {
+            let listener = self.listen();
+            if is_met() {
+                return true;
+            }
+            if Instant::now() >= limit {
+                return false;
+            }
+            listener.wait(limit);
+        }
+    }
+
+    /// Keeps other threads out of any lock that the system needs for this, across a `fork`.
+    pub fn hold_for_fork(&self) -> Option<MutexGuard<'_, ()>> {
+        self.notifications.hold_for_fork()
+    }
+}
+
+impl Listener<'_> {
+    /// Sleeps until a notification or `limit`. It may also return early for no reason.
+    pub fn wait(self, limit: Instant) {
+        let timeout = limit.saturating_duration_since(Instant::now());
+        self.condition.notifications.wait(self.seen, timeout);
+    }
+}
+
+impl Drop for Listener<'_> {
+    fn drop(&mut self) {
+        self.condition.listeners.fetch_sub(1, SeqCst);
+    }
+}
+
+/// A mutex that can be waited for with a time limit. A crash needs that, because the thread that
+/// holds the lock may be the one that has crashed.
+pub struct TimedMutex<T> {
+    mutex: Mutex<T>,
+    released: Condition,
+}
+
+pub struct TimedGuard<'a, T> {
+    // Fields are dropped in order, so the lock is free by the time that the waiters are woken.
+    guard: MutexGuard<'a, T>,
+    _released: NotifyOnDrop<'a>,
+}
+
+struct NotifyOnDrop<'a>(&'a Condition);
+
+impl Drop for NotifyOnDrop<'_> {
+    fn drop(&mut self) {
+        self.0.notify();
+    }
+}
+
+impl<T> TimedMutex<T> {
+    /// How long [`lock_briefly`](Self::lock_briefly) waits.
+    const PATIENCE: Duration = Duration::from_millis(200);
+
+    pub const fn new(value: T) -> Self {
+        Self { mutex: Mutex::new(value), released: Condition::new() }
+    }
+
+    pub fn lock(&self) -> TimedGuard<'_, T> {
+        TimedGuard { guard: lock(&self.mutex), _released: NotifyOnDrop(&self.released) }
+    }
+
+    /// Gives up if the lock is not free within a moment. It does not allocate.
+    pub fn lock_briefly(&self) -> Option<TimedGuard<'_, T>> {
+        let mut guard = None;
+        self.released.wait_until(Instant::now() + Self::PATIENCE, &mut || {
+            guard = try_lock(&self.mutex);
+            guard.is_some()
+        });
+        Some(TimedGuard { guard: guard?, _released: NotifyOnDrop(&self.released) })
+    }
+}
+
+impl<T> Deref for TimedGuard<'_, T> {
+    type Target = T;
+
+    fn deref(&self) -> &T {
+        &self.guard
+    }
+}
+
+impl<T> DerefMut for TimedGuard<'_, T> {
+    fn deref_mut(&mut self) -> &mut T {
+        &mut self.guard
+    }
 }

@@ -22,7 +22,7 @@ pub type StackVisitor<'a> = &'a mut dyn FnMut(usize, usize) -> bool;
 /// A native crash.
 #[derive(Clone, Copy)]
 pub struct Fault {
-    /// Such as `SIGSEGV`. It is part of the key.
+    /// The signal's name, such as `SIGSEGV`. It is part of the key.
     pub name: &'static str,
     pub meaning: &'static str,
     pub address: Option<usize>,
@@ -31,12 +31,32 @@ pub struct Fault {
     pub is_abort: bool,
 }
 
+impl Fault {
+    /// Writes the one line for a crash that gets no report. It does not allocate.
+    #[cfg_attr(not(any(unix, windows)), allow(dead_code, reason = "no crash is caught there"))]
+    pub(super) fn explain_missing_report(self, reason: &str, write: fn(&str) -> bool) {
+        let explanation = " ended the program, and cannot be reported: ";
+        for text in ["mongoose: ", self.name, explanation, reason, "\n"] {
+            write(text);
+        }
+    }
+}
+
+/// How long the report of a failure may take.
+#[derive(Clone, Copy)]
+pub struct TimeLimits {
+    /// The time that the reporters get together.
+    pub deadline: Duration,
+    /// The longest that all of it can take, with a dialog and with resolving the stack.
+    pub total: Duration,
+}
+
 /// A crashed thread, and the way to the fresh run that will report it.
-pub trait Scene {
+pub trait CrashContext {
     fn fault(&self) -> Fault;
     /// The name may be cut short or empty.
     fn with_thread_name(&self, take: &mut dyn FnMut(&[u8]));
-    /// Innermost first. It may fault, and then never returns.
+    /// Visits the frames, innermost first. It may fault, and then it never returns.
     fn walk(&self, visit: StackVisitor);
     fn send(&self, bytes: &[u8]);
 }
@@ -45,19 +65,16 @@ pub trait Scene {
 /// the crashed thread's thread-locals.
 #[cfg_attr(not(unix), allow(dead_code, reason = "not every system needs every one"))]
 pub struct CrashHooks {
-    /// How long the fresh run may take.
-    pub patience: Duration,
-    /// Whether this crash is the failure that gets the report.
-    pub claim: fn(Fault, Duration) -> bool,
-    /// Whether no failure has had it, for a child that finds the process dead.
-    pub is_unreported: fn() -> bool,
+    pub limits: TimeLimits,
+    /// Returns whether this crash is the failure that gets the report.
+    pub claim: fn(Fault, TimeLimits) -> bool,
     /// Sends what is known without following any of the program's pointers. It is given the id of
     /// the crashed process.
-    pub send_fault: fn(&dyn Scene, u32),
+    pub send_fault: fn(&dyn CrashContext, u32),
     /// Sends the rest, where a fault costs only what is still unsent.
-    pub send_details: fn(&dyn Scene),
+    pub send_details: fn(&dyn CrashContext),
     /// The report is made, and the process is about to die.
-    pub reported: fn(),
+    pub reported: fn(TimeLimits),
     /// Another handler has kept it alive after all.
     pub lives_on: fn(Fault),
 }

@@ -11,26 +11,26 @@ use super::types::{Calendar, CrashHooks, Module, ModuleVisitor, StackVisitor};
 pub const CLOSED_PIPE_CODES: &[i32] = &[];
 pub const SYMBOLS_ARE_IN_EXECUTABLE: bool = false;
 
-pub fn block_write_signals() {}
+pub fn with_async_signals_blocked<T>(work: impl FnOnce() -> T) -> T {
+    work()
+}
+
+pub fn keep_loaded() {}
+
+pub fn thread_name() -> String {
+    std::thread::current().name().unwrap_or("<unnamed>").to_owned()
+}
 
 pub fn at_exit(_: extern "C" fn()) {}
 
-pub fn before_exit() {}
-
 pub fn expect_exit() {}
 
-/// std panics where there is no such thing.
+/// std panics where processes have no ids.
 pub fn process_id() -> u32 {
     if cfg!(windows) { std::process::id() } else { 0 }
 }
 
-/// Only a forked child asks.
-#[cfg(feature = "_sender")]
-pub fn parent_id() -> u32 {
-    0
-}
-
-/// As for the id.
+/// std panics where there is no such folder.
 pub fn temp_dir() -> std::path::PathBuf {
     if cfg!(windows) { std::env::temp_dir() } else { "/tmp".into() }
 }
@@ -41,7 +41,7 @@ pub fn appendable(options: &mut OpenOptions) -> &mut OpenOptions {
 
 pub fn at_fork(_: extern "C" fn(), _: extern "C" fn(), _: extern "C" fn()) {}
 
-pub fn is_forking_for_crash() -> bool {
+pub fn is_reporting_crash() -> bool {
     false
 }
 
@@ -89,6 +89,8 @@ pub fn private_file(options: &mut OpenOptions) -> &mut OpenOptions {
 pub fn is_same_file(a: &Metadata, b: &Metadata) -> bool {
     a.len() == b.len()
 }
+
+pub fn lock_file(_: &File) {}
 
 pub fn try_lock_file(_: &File) -> bool {
     true

@@ -1,9 +1,9 @@
-//! What a crashed process tells the fresh run that reports it, as tagged pieces. Both ends are the
+//! What a crashed process tells the fresh run that reports it, as tagged fields. Both ends are the
 //! same executable, and nothing is stored, so the format has no versions.
 
 mod receive;
 pub mod send;
 mod wire;
 
-pub use receive::{Crash, receive};
+pub use receive::receive;
 pub use wire::Switches;

@@ -2,11 +2,12 @@
 
 use std::io::{BufReader, Read};
 use std::mem;
+use std::sync::Arc;
 use std::time::Duration;
 
-use super::wire::{LONGEST, Switches, TAGS, Tag};
+use super::wire::{LONGEST, Relation, Switches, TAGS, Tag};
 use crate::capture::breadcrumbs::{self, Text};
-use crate::capture::failure::{Blame, Failure, Place};
+use crate::capture::failure::{Blame, Failure, Place, Story};
 use crate::capture::session;
 use crate::capture::stack::Stack;
 use crate::incident::Kind;
@@ -15,42 +16,56 @@ use crate::sys::Module;
 /// A crash of another run of this executable.
 pub struct Crash {
     /// The signal, or the panic that it ended.
-    pub failure: Failure,
-    /// The panic that passed that one on.
-    pub echo: Option<Failure>,
+    failure: Failure,
+    passed_to: Option<Failure>,
+    is_inferred: bool,
+    possible_causes: Vec<Arc<Failure>>,
     pub event_id: Option<u128>,
     pub supersedes: Option<u128>,
     pub modules: Vec<Module>,
     pub switches: Switches,
 }
 
-/// `None` if it was no bug.
+impl Crash {
+    pub fn story(&self) -> Story<'_> {
+        Story {
+            first: &self.failure,
+            passed_to: self.passed_to.as_ref(),
+            is_inferred: self.is_inferred,
+            possible_causes: &self.possible_causes,
+        }
+    }
+}
+
+/// Returns `None` if the crash was no bug.
 pub fn receive(input: &mut dyn Read) -> Option<Crash> {
-    let (mut input, mut pieces) = (BufReader::new(input), Pieces::default());
-    pieces.latest.resize_with(TAGS, Vec::new);
+    let (mut input, mut fields) = (BufReader::new(input), Fields::default());
+    fields.latest.resize_with(TAGS, Vec::new);
     // The sender may have died at any point; what came before that counts.
-    while pieces.read_one(&mut input).is_some() {}
-    pieces.get(Tag::NoBug).is_empty().then(|| pieces.into_crash())
+    while fields.read_one(&mut input).is_some() {}
+    fields.get(Tag::NoBug).is_empty().then(|| fields.into_crash())
 }
 
 #[derive(Default)]
-struct Pieces {
-    /// The latest piece of each tag.
+struct Fields {
+    /// The latest field of each tag.
     latest: Vec<Vec<u8>>,
     modules: Vec<Module>,
     stack: Stack,
-    panics: Vec<Failure>,
+    first_panic: Option<Failure>,
+    passed_to: Option<Failure>,
+    possible_causes: Vec<Arc<Failure>>,
     panic_stack: Stack,
 }
 
-fn words(piece: &[u8]) -> impl Iterator<Item = usize> {
-    piece
+fn words(field: &[u8]) -> impl Iterator<Item = usize> {
+    field
         .chunks(size_of::<usize>())
         .filter_map(|word| word.try_into().ok())
         .map(usize::from_ne_bytes)
 }
 
-impl Pieces {
+impl Fields {
     fn get(&self, tag: Tag) -> &[u8] {
         &self.latest[tag as usize]
     }
@@ -64,16 +79,19 @@ impl Pieces {
         let mut head = [0; 5];
         input.read_exact(&mut head).ok()?;
         let [tag, len @ ..] = head;
-        let mut piece =
-            vec![0; Some(u32::from_ne_bytes(len) as usize).filter(|&len| len <= LONGEST)?];
-        input.read_exact(&mut piece).ok()?;
+        let len = u32::from_ne_bytes(len) as usize;
+        if len > LONGEST {
+            return None;
+        }
+        let mut field = vec![0; len];
+        input.read_exact(&mut field).ok()?;
 
-        let mut words = words(&piece);
+        let mut words = words(&field);
         if tag == Tag::SessionValue as u8 {
-            session::set(&self.take_text(Tag::SessionKey), &String::from_utf8_lossy(&piece));
+            session::set(&self.take_text(Tag::SessionKey), &String::from_utf8_lossy(&field));
         } else if tag == Tag::Breadcrumb as u8 {
             let (millis, mut text) = (self.get(Tag::BreadcrumbTime).try_into().ok()?, Text::EMPTY);
-            text.push(&piece);
+            text.push(&field);
             breadcrumbs::leave_at(Duration::from_millis(u64::from_ne_bytes(millis)), &text);
         } else if tag == Tag::Module as u8 {
             self.modules.push(Module {
@@ -87,23 +105,40 @@ impl Pieces {
         } else if tag == Tag::PanicFrame as u8 {
             self.panic_stack.push(words.next()?);
         } else if tag == Tag::Panic as u8 {
-            self.end_panic(words.next()? as u32, words.next()? as u32, words.next()? as u64);
+            self.end_panic([
+                words.next()?,
+                words.next()?,
+                words.next()?,
+                words.next()?,
+                words.next()?,
+            ]);
         }
         drop(words);
-        *self.latest.get_mut(usize::from(tag))? = piece;
+        *self.latest.get_mut(usize::from(tag))? = field;
         Some(())
     }
 
-    fn end_panic(&mut self, line: u32, column: u32, gap: u64) {
-        let place = Place { file: self.take_text(Tag::PanicFile), line, column };
+    fn end_panic(&mut self, [relation, line, column, gap, is_local]: [usize; 5]) {
+        let place = Place {
+            file: self.take_text(Tag::PanicFile),
+            line: line as u32,
+            column: column as u32,
+        };
         let literal =
             Some(&*self.take_text(Tag::PanicLiteral).leak()).filter(|text| !text.is_empty());
-        self.panic_stack.set_gap(gap);
+        self.panic_stack.set_gap(gap as u64);
         let (message, stack) =
             (self.take_text(Tag::PanicMessage), mem::take(&mut self.panic_stack));
         let mut panic = Failure::now(Kind::Panic, Blame::Place { place, literal }, message, stack);
         panic.thread = self.take_text(Tag::PanicThread);
-        self.panics.push(panic);
+        panic.is_local |= is_local != 0;
+        if relation == Relation::First as usize {
+            self.first_panic = Some(panic);
+        } else if relation == Relation::PassedTo as usize {
+            self.passed_to = Some(panic);
+        } else {
+            self.possible_causes.push(Arc::new(panic));
+        }
     }
 
     fn signal(&mut self) -> Failure {
@@ -123,23 +158,21 @@ impl Pieces {
 
     fn into_crash(mut self) -> Crash {
         let mut failure = self.signal();
-        let mut panics = mem::take(&mut self.panics).into_iter();
-        if let Some(panic) = panics.next() {
-            (failure.kind, failure.blame, failure.message) =
-                (panic.kind, panic.blame, panic.message);
-            if !panic.thread.is_empty() {
-                (failure.thread, failure.stack) = (panic.thread, panic.stack);
-            }
+        // The panic came before the session info and the breadcrumbs, so the signal has those.
+        if let Some(panic) = self.first_panic.take() {
+            let Failure { session, breadcrumbs, .. } = failure;
+            failure = Failure { session, breadcrumbs, ..panic };
         }
-        failure.is_local |= !self.get(Tag::IsLocal).is_empty();
         let id = |tag| self.get(tag).try_into().ok().map(u128::from_ne_bytes);
         Crash {
             failure,
-            echo: panics.next(),
+            is_inferred: self.get(Tag::IsInferred) == [1],
             event_id: id(Tag::EventId),
             supersedes: id(Tag::Supersedes),
             switches: Switches::from_bytes(self.get(Tag::Switches).try_into().unwrap_or_default()),
             modules: self.modules,
+            passed_to: self.passed_to,
+            possible_causes: self.possible_causes,
         }
     }
 }

@@ -1,4 +1,4 @@
-//! A piece is a tag, a length of four bytes, and that many bytes.
+//! A field is a tag, a length of four bytes, and that many bytes.
 
 pub const LONGEST: usize = 1 << 16;
 
@@ -12,14 +12,15 @@ pub enum Tag {
     Thread,
     /// The crash comes of a closed output.
     NoBug,
-    /// Sending was off at the panic.
-    IsLocal,
+    /// The link from the first panic to the one that passed it on is a guess.
+    IsInferred,
     PanicFile,
     PanicMessage,
     PanicLiteral,
     PanicThread,
     PanicFrame,
-    /// Its line, its column and its stack's gap. It ends the pieces of one panic.
+    /// Its relation, its line, its column, its stack's gap, and whether sending was off. This ends
+    /// the fields of one panic.
     Panic,
     EventId,
     Supersedes,
@@ -35,22 +36,37 @@ pub enum Tag {
 
 pub const TAGS: usize = Tag::Frames as usize + 1;
 
+/// What a panic has to do with the crash.
+#[derive(Clone, Copy)]
+pub enum Relation {
+    First,
+    PassedTo,
+    PossibleCause,
+}
+
 /// What the fresh run cannot know otherwise of the runtime's state.
 #[derive(Clone, Copy, Default)]
 pub struct Switches {
     pub consent: u8,
     /// A redactor was registered at run time, so the fresh run will not have it.
     pub has_late_redactor: bool,
+    pub is_on_main_thread: bool,
+    /// The id of the crashed process.
     pub process: u32,
 }
 
 impl Switches {
-    pub fn to_bytes(self) -> [u8; 6] {
+    pub fn to_bytes(self) -> [u8; 7] {
         let [a, b, c, d] = self.process.to_ne_bytes();
-        [self.consent, self.has_late_redactor.into(), a, b, c, d]
+        [self.consent, self.has_late_redactor.into(), self.is_on_main_thread.into(), a, b, c, d]
     }
 
-    pub fn from_bytes([consent, late, process @ ..]: [u8; 6]) -> Self {
-        Self { consent, has_late_redactor: late != 0, process: u32::from_ne_bytes(process) }
+    pub fn from_bytes([consent, late, main, process @ ..]: [u8; 7]) -> Self {
+        Self {
+            consent,
+            has_late_redactor: late != 0,
+            is_on_main_thread: main != 0,
+            process: u32::from_ne_bytes(process),
+        }
     }
 }

@@ -1,4 +1,4 @@
-//! The machine, driven without a process, a thread or a clock.
+//! The tracker, driven without a process, a thread or a clock.
 
 mod properties;
 mod rules;
@@ -6,56 +6,60 @@ mod rules;
 use std::any::TypeId;
 use std::time::Duration;
 
-use super::{Abort, Decision, Ending, Event, Fate, Policy, Survived};
+use super::{Abort, Decision, Ending, Event, Policy, Survived, Tracker};
 use crate::capture::failure::{Blame, Failure, Place};
-use crate::capture::panic::{Panic, ThreadToken};
-use crate::capture::payload::Mark;
+use crate::capture::output::ClosedOutput;
+use crate::capture::panic::Panic;
+use crate::capture::payload::PayloadId;
 use crate::capture::stack::Stack;
+use crate::capture::thread::ThreadId;
 use crate::incident::Kind;
 
 const MAIN: u64 = 1;
 const JOIN: &str = "called `Result::unwrap()` on an `Err` value: Any { .. }";
 
-/// A bug is known by its line.
 fn panic(thread: u64, line: u32, message: &'static str) -> Panic {
     let place = Place { file: "src/main.rs".to_owned(), line, column: 1 };
     let blame = Blame::Place { place, literal: None };
+    let failure = Failure::now(Kind::Panic, blame, message.to_owned(), Stack::default());
     Panic {
-        failure: Failure::now(Kind::Panic, blame, message.to_owned(), Stack::default()),
-        thread: ThreadToken(thread),
+        thread: ThreadId(thread),
         payload: match message {
-            "" => Mark::Other(TypeId::of::<u8>()),
-            _ => Mark::Literal(message.len()),
+            "" => PayloadId::Other(TypeId::of::<u8>()),
+            _ => PayloadId::Literal(message.len()),
         },
-        ..Panic::from_payload(&())
+        ..Panic::from_failure(failure)
     }
 }
 
-fn line_of(panic: &Panic) -> u32 {
-    panic.failure.place().map_or(0, |place| place.line)
+fn line_of(failure: &Failure) -> u32 {
+    failure.place().map_or(0, |place| place.line)
 }
 
 struct Run {
-    fate: Fate,
+    tracker: Tracker,
     now: Duration,
     decisions: Vec<Decision>,
 }
 
 impl Run {
     fn new(survived: Survived) -> Self {
-        let mut run = Self { fate: Fate::UNSTARTED, now: Duration::ZERO, decisions: Vec::new() };
-        run.tell(Event::Started(Policy {
-            main: ThreadToken(MAIN),
+        let mut tracker = Tracker::UNSTARTED;
+        let longest_unwinding = Duration::from_secs(2);
+        tracker.start(Policy {
+            main: ThreadId(MAIN),
             survived,
-            longest_unwinding: Duration::from_secs(2),
-            ..Fate::UNSTARTED.policy
-        }));
-        run
+            longest_unwinding,
+            ..tracker.policy
+        });
+        Self { tracker, now: Duration::ZERO, decisions: Vec::new() }
     }
 
+    /// Every ten lines are one function, and so one number.
     fn tell(&mut self, event: Event) -> &[Decision] {
         let first = self.decisions.len();
-        self.decisions.extend(self.fate.handle(event, self.now));
+        let number_of = |failure: &Failure| u64::from(line_of(failure) / 10);
+        self.decisions.extend(self.tracker.handle(event, self.now, &number_of));
         &self.decisions[first..]
     }
 

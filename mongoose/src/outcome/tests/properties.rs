@@ -6,9 +6,9 @@ use std::sync::Arc;
 use fastrand::Rng;
 
 use super::*;
-use crate::outcome::Case;
+use crate::outcome::Tracked;
 
-const MESSAGES: [&str; 9] = [
+const MESSAGES: [&str; 10] = [
     "a",
     "bb",
     "",
@@ -18,10 +18,11 @@ const MESSAGES: [&str; 9] = [
     "PoisonError { .. }",
     "RecvError",
     "channel closed",
+    "assertion `left == right` failed\n  left: Open\n right: Closed",
 ];
 
-fn serial(case: &Case) -> u64 {
-    case.panic.failure.serial
+fn serial(tracked: &Tracked) -> u64 {
+    tracked.panic.failure.serial
 }
 
 #[derive(Default)]
@@ -40,26 +41,28 @@ impl Ledger {
     fn enter(&mut self, decisions: &[Decision]) {
         // The fatal failure leaves the counts that are decided with it.
         if let Some(Decision::Fatal { ending, .. }) = decisions.last() {
-            let Ending { case, supersedes } = ending;
-            assert_eq!(supersedes.is_some(), self.recorded.contains(&serial(case.root())));
+            let Ending { tracked, supersedes, .. } = ending;
+            assert_eq!(supersedes.is_some(), self.recorded.contains(&serial(tracked.root())));
             self.fatal += 1;
-            self.open.remove(&serial(case));
-            self.strike(case.root());
+            self.open.remove(&serial(tracked));
+            self.strike(tracked.root());
         }
         for decision in decisions {
             match decision {
-                Decision::Print(case) => {
-                    assert!(self.open.remove(&serial(case)), "it has ended already")
+                Decision::Print(tracked) => {
+                    assert!(self.open.remove(&serial(tracked)), "it has ended already")
                 }
-                Decision::Pending(case) => {
-                    assert!(!case.panic.expected && !self.recorded.contains(&serial(case.root())));
-                    let owed = self.owed.entry(line_of(&case.root().panic)).or_default();
-                    if !owed.contains(&serial(case.root())) {
-                        owed.push_back(serial(case.root()));
+                Decision::Pending(tracked) => {
+                    assert!(
+                        !tracked.panic.expected && !self.recorded.contains(&serial(tracked.root()))
+                    );
+                    let owed = self.owed.entry(line_of(&tracked.root().panic.failure)).or_default();
+                    if !owed.contains(&serial(tracked.root())) {
+                        owed.push_back(serial(tracked.root()));
                     }
                 }
-                Decision::Survived { case, count } => {
-                    let owed = self.owed.entry(line_of(&case.root().panic)).or_default();
+                Decision::Survived { latest: tracked, count } => {
+                    let owed = self.owed.entry(line_of(&tracked.root().panic.failure)).or_default();
                     assert!((1..=owed.len() as u64).contains(count), "counted too often");
                     self.recorded.extend(owed.drain(..*count as usize));
                     self.largest_count = self.largest_count.max(*count);
@@ -69,8 +72,8 @@ impl Ledger {
         }
     }
 
-    fn strike(&mut self, root: &Arc<Case>) {
-        let owed = self.owed.entry(line_of(&root.panic)).or_default();
+    fn strike(&mut self, root: &Arc<Tracked>) {
+        let owed = self.owed.entry(line_of(&root.panic.failure)).or_default();
         owed.retain(|owed| *owed != serial(root));
     }
 }
@@ -78,19 +81,22 @@ impl Ledger {
 fn any_panic(rng: &mut Rng) -> Panic {
     let message =
         if rng.u8(..4) == 0 { rng.choice(MESSAGES) } else { rng.choice(&MESSAGES[..3]).copied() };
-    Panic { expected: rng.u8(..10) == 0, ..panic(rng.u64(1..5), rng.u32(1..4), message.unwrap()) }
+    Panic {
+        expected: rng.u8(..10) == 0,
+        ..panic(rng.u64(1..5), rng.u32(1..4) * 10, message.unwrap())
+    }
 }
 
 /// Returns the event, and whether it must give a fatal record.
-fn any_ending(rng: &mut Rng) -> (Event<'static>, Option<bool>) {
-    let on_main = Panic { thread: ThreadToken(MAIN), ..any_panic(rng) };
+fn any_ending(rng: &mut Rng) -> (Event, bool) {
+    let on_main = Panic { thread: ThreadId(MAIN), ..any_panic(rng) };
     match rng.u8(..6) {
-        0 => (Event::Exit, Some(false)),
-        1 => (Event::Signal(None), Some(false)),
-        2 => (Event::Escaped(on_main), Some(true)),
-        3 => (Event::Aborting { panic: any_panic(rng), back: rng.usize(..3) }, Some(true)),
-        4 => (Event::Unwound { thread: on_main.thread, unseen: Some(on_main) }, Some(true)),
-        _ => (Event::Errored(rng.choice(MESSAGES).unwrap()), None),
+        0 => (Event::Exit, false),
+        1 => (Event::Signal(None), false),
+        2 => (Event::Escaped(on_main), true),
+        3 => (Event::Aborting { panic: any_panic(rng), back: rng.usize(..3) }, true),
+        4 => (Event::Unwound { thread: on_main.thread, unseen: Some(on_main) }, true),
+        _ => (Event::Errored(on_main), true),
     }
 }
 
@@ -113,22 +119,23 @@ fn every_panic_ends_in_one_way_and_the_counts_add_up() {
                 && (survived == Survived::All
                     || (survived == Survived::Threads && panic.thread.0 != MAIN));
             ledger.open.extend((!panic.expected).then_some(panic.failure.serial));
-            let may_be_echo = panic.failure.message.len() > 2;
+            let may_be_secondary = panic.failure.message.len() > 2;
             let decisions = run.tell(Event::Panicked(panic));
-            // An echo of a failure that is counted already needs no count of its own.
+            // A secondary panic of a failure that is counted already needs no count of its own.
             let is_pending = matches!(decisions.last(), Some(Decision::Pending(_)));
-            assert!(is_pending == is_incident || (is_incident && may_be_echo));
+            assert!(is_pending == is_incident || (is_incident && may_be_secondary));
             ledger.enter(decisions);
         }
         let (ending, is_fatal) = any_ending(&mut rng);
+        if let Event::Aborting { panic, .. } = &ending {
+            ledger.open.insert(panic.failure.serial);
+        }
         ledger.enter(run.tell(ending));
 
-        assert!(
-            is_fatal.map_or(ledger.fatal <= 1, |is_fatal| ledger.fatal == usize::from(is_fatal))
-        );
+        assert_eq!(ledger.fatal, usize::from(is_fatal));
         assert!(ledger.open.is_empty(), "a panic was lost");
         assert!(ledger.owed.values().all(VecDeque::is_empty), "a count was lost");
-        assert!(!run.fate.is_waiting() && run.wait(60_000).is_empty());
+        assert!(run.tracker.next_due().is_none() && run.wait(60_000).is_empty());
         largest_count = largest_count.max(ledger.largest_count);
     }
     assert!(largest_count > 10, "no run had a flood");
@@ -142,7 +149,76 @@ fn time_alone_settles_every_panic() {
             run.tell(Event::Panicked(any_panic(&mut rng)));
             run.wait(rng.u64(..50));
         }
-        run.wait(1000);
-        assert!(!run.fate.is_waiting() && run.tell(Event::Exit).is_empty(), "seed {seed}");
+        // The tracker is ticked only when it asks to be, and every such tick decides something.
+        while let Some(due) = run.tracker.next_due() {
+            run.now = due;
+            assert!(!run.tell(Event::Tick).is_empty(), "seed {seed}");
+        }
+        assert!(run.tell(Event::Exit).is_empty(), "seed {seed}");
     }
+}
+
+/// The failures whose message and place a decision puts on stderr or in a record.
+fn shown_by(decision: &Decision) -> Vec<u64> {
+    let story = match decision {
+        Decision::Print(tracked) => return vec![serial(tracked)],
+        Decision::Survived { latest, .. } => latest.story(),
+        Decision::Fatal { ending, .. } => ending.story(),
+        Decision::Pending(_) | Decision::OutputClosed => return Vec::new(),
+    };
+    story.passed_to.into_iter().chain([story.first]).map(|failure| failure.serial).collect()
+}
+
+/// Unlike the test above, this goes on after an ending, as other threads and a host's program do.
+#[test]
+fn no_guess_removes_the_message_or_the_place_of_any_panic() {
+    let mut guesses = 0;
+    for seed in 0..1500 {
+        let mut rng = Rng::with_seed(seed);
+        let survived = rng.choice([Survived::Threads, Survived::All, Survived::None]).unwrap();
+        let (mut run, mut owed) = (Run::new(survived), BTreeSet::new());
+        for _ in 0..rng.usize(..100) {
+            let mut panic = any_panic(&mut rng);
+            panic.will_leave_main = panic.thread.0 == MAIN && !panic.expected && rng.u8(..8) == 0;
+            panic.closed_output = match rng.u8(..30) {
+                0 => ClosedOutput::Certain,
+                1 => ClosedOutput::Likely,
+                _ => ClosedOutput::No,
+            };
+            let event = match rng.u8(..40) {
+                0 => any_ending(&mut rng).0,
+                1 => {
+                    let abort =
+                        Abort { thread: panic.thread, is_unwinding: rng.bool(), at: run.now };
+                    Event::Signal(Some(abort))
+                }
+                2 => {
+                    run.tracker.forget_history();
+                    continue;
+                }
+                3..8 => {
+                    run.wait(rng.u64(..3000));
+                    continue;
+                }
+                _ => Event::Panicked(panic),
+            };
+            // Only a panic inside `catch`, and std's own word that the output has closed, may vanish.
+            match &event {
+                Event::Panicked(panic) if panic.expected => {}
+                Event::Panicked(panic) | Event::Aborting { panic, .. }
+                    if panic.closed_output != ClosedOutput::Certain =>
+                {
+                    owed.insert(panic.failure.serial);
+                }
+                _ => {}
+            }
+            run.tell(event);
+        }
+        run.tell(Event::Exit);
+        let shown: BTreeSet<u64> = run.decisions.iter().flat_map(shown_by).collect();
+        assert!(owed.is_subset(&shown), "seed {seed}");
+        let is_guess = |decision: &&Decision| matches!(decision, Decision::Fatal { ending, .. } if ending.story().is_inferred);
+        guesses += run.decisions.iter().filter(is_guess).count();
+    }
+    assert!(guesses > 50, "only {guesses} runs ended in a guess");
 }

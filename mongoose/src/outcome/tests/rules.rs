@@ -15,13 +15,22 @@ impl Run {
     /// The line that each record blames, and whether it is fatal.
     fn records(&self) -> Vec<(u32, bool)> {
         let record = |decision: &Decision| match decision {
-            Decision::Survived { case, .. } => Some((line_of(&case.root().panic), false)),
-            Decision::Fatal { ending: Ending { case, .. }, .. } => {
-                Some((line_of(&case.root().panic), true))
+            Decision::Survived { latest: tracked, .. } => {
+                Some((line_of(&tracked.root().panic.failure), false))
+            }
+            Decision::Fatal { ending: Ending { tracked, .. }, .. } => {
+                Some((line_of(&tracked.root().panic.failure), true))
             }
             _ => None,
         };
         self.decisions.iter().filter_map(record).collect()
+    }
+
+    /// Whether the fatal record is marked as inferred, and the lines of its possible causes.
+    fn doubts(&self) -> (bool, Vec<u32>) {
+        let Some(Decision::Fatal { ending, .. }) = self.decisions.last() else { panic!() };
+        let story = ending.story();
+        (story.is_inferred, story.possible_causes.iter().map(|cause| line_of(cause)).collect())
     }
 }
 
@@ -35,6 +44,7 @@ fn a_join_blames_the_first_of_the_latest_burst() {
     run.panics(4, 30, "second");
     run.dies_of(40, JOIN);
     assert_eq!(run.records(), [(10, false), (30, false), (20, true)]);
+    assert_eq!(run.doubts(), (true, vec![]));
 }
 
 #[test]
@@ -44,6 +54,7 @@ fn a_panic_that_its_thread_outlived_is_not_what_a_join_tells_of() {
     run.panics(2, 20, "the end");
     run.dies_of(40, JOIN);
     assert_eq!(run.records(), [(10, false), (20, true)]);
+    assert_eq!(run.doubts(), (false, vec![]));
 }
 
 #[test]
@@ -59,7 +70,7 @@ fn unwrapping_ones_own_caught_panic_blames_no_worker() {
 fn a_payload_that_can_be_told_apart_overrides_the_burst() {
     let mut run = Run::new(Survived::Threads);
     let owned = |thread, line, address| Panic {
-        payload: Mark::Owned(address),
+        payload: PayloadId::Owned(address),
         ..panic(thread, line, "same")
     };
     run.tell(Event::Panicked(owned(2, 10, 1000)));
@@ -82,7 +93,7 @@ fn of_equal_payloads_mains_own_is_the_one_that_reached_it() {
 fn a_forked_child_reports_nothing_of_its_parents() {
     let mut run = Run::new(Survived::Threads);
     run.panics(2, 10, "the parent's");
-    run.tell(Event::Forked);
+    run.tracker.forget_pending();
     assert!(run.tell(Event::Exit).is_empty());
 }
 
@@ -112,18 +123,54 @@ fn an_abort_belongs_to_its_own_threads_panic_while_that_is_fresh_or_unwinding() 
         let mut run = Run::new(Survived::Threads);
         run.panics(2, 10, "a");
         run.wait(millis);
-        let abort = Abort { thread: ThreadToken(thread), is_unwinding, at: run.now };
-        assert_eq!(run.fate.ended_by(abort).is_some(), belongs);
+        let abort = Abort { thread: ThreadId(thread), is_unwinding, at: run.now };
+        assert_eq!(run.tracker.ended_by(abort).is_some(), belongs);
     }
 }
 
 #[test]
-fn a_doomed_panic_that_is_slow_to_unwind_is_fatal_once() {
+fn an_uncaught_panic_that_is_slow_to_unwind_is_fatal_once() {
     let mut run = Run::new(Survived::All);
-    run.tell(Event::Panicked(Panic { is_doomed: true, ..panic(MAIN, 10, "a") }));
+    run.tell(Event::Panicked(Panic { will_leave_main: true, ..panic(MAIN, 10, "a") }));
     run.wait(1999);
     assert_eq!(run.records(), []);
     run.wait(1);
     assert_eq!(run.records(), [(10, true)]);
     assert!(run.tell(Event::Escaped(panic(MAIN, 0, "a"))).is_empty());
+}
+
+#[test]
+fn a_lock_or_a_channel_takes_a_number_only_if_every_candidate_has_it() {
+    for message in [POISON, CLOSED] {
+        for (lines, blamed, doubts) in
+            [([10, 11, 12], 10, (true, vec![])), ([10, 20, 11], 40, (false, vec![11, 20]))]
+        {
+            let mut run = Run::new(Survived::None);
+            (2..).zip(lines).for_each(|(thread, line)| run.panics(thread, line, "a cause"));
+            run.dies_of(40, message);
+            assert_eq!((run.records(), run.doubts()), (vec![(blamed, true)], doubts));
+        }
+    }
+}
+
+#[test]
+fn a_place_keeps_its_cause_and_a_join_passes_the_doubt_on() {
+    let mut run = Run::new(Survived::None);
+    run.panics(2, 10, "the cause");
+    run.panics(3, 30, POISON);
+    run.panics(4, 20, "unrelated");
+    run.wait(60_000);
+    run.panics(3, 30, POISON);
+    run.dies_of(40, JOIN);
+    assert_eq!((run.records(), run.doubts()), (vec![(10, true)], (true, vec![])));
+}
+
+#[test]
+fn a_panic_inside_catch_neither_is_a_candidate_nor_hides_one() {
+    let mut run = Run::new(Survived::None);
+    run.panics(2, 10, "the cause");
+    run.wait(2000);
+    run.tell(Event::Panicked(Panic { expected: true, ..panic(3, 20, "expected") }));
+    run.dies_of(40, POISON);
+    assert_eq!(run.records(), [(10, true)]);
 }

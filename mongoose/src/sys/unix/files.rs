@@ -31,7 +31,13 @@ pub fn is_same_file(a: &Metadata, b: &Metadata) -> bool {
     (a.dev(), a.ino()) == (b.dev(), b.ino())
 }
 
-/// False only if another holds the lock. std has this from Rust 1.89.
+/// Waits for the file's lock, however long that takes. std has this from Rust 1.89.
+pub fn lock_file(file: &File) {
+    // SAFETY: the descriptor is open for as long as `file` is borrowed.
+    unsafe { libc::flock(file.as_raw_fd(), libc::LOCK_EX) };
+}
+
+/// Returns false only if another holds the lock.
 pub fn try_lock_file(file: &File) -> bool {
     // SAFETY: the descriptor is open for as long as `file` is borrowed.
     let failed = unsafe { libc::flock(file.as_raw_fd(), libc::LOCK_EX | libc::LOCK_NB) } != 0;

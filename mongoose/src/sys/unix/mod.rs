@@ -15,7 +15,8 @@ mod stderr;
 
 pub use catchers::nothing_catches_in;
 pub use crash::{
-    before_exit, crash_to_report, is_forking_for_crash, stop_watching_crashes, watch_crashes,
+    crash_to_report, is_reporting_crash, stop_watching_crashes, watch_crashes,
+    with_async_signals_blocked,
 };
 #[cfg(feature = "dialog")]
 pub use dialog::show_dialog;

@@ -1,10 +1,8 @@
 //! This process and its threads.
 
-use std::ffi::{c_char, c_int};
-#[cfg(feature = "_sender")]
-pub use std::os::unix::process::parent_id;
+use std::ffi::{CStr, c_char, c_int};
+use std::mem;
 pub use std::process::id as process_id;
-use std::{mem, ptr};
 #[cfg(feature = "testing")]
 use std::{os::unix::process::ExitStatusExt, process::ExitStatus};
 
@@ -13,17 +11,45 @@ use crate::sys::types::Calendar;
 /// The errors of a write to a pipe that has no reader.
 pub const CLOSED_PIPE_CODES: &[i32] = &[libc::EPIPE];
 
-/// Keeps a write on this thread from killing the process: a closed pipe or a file past its size
-/// limit gives an error instead.
-pub fn block_write_signals() {
-    // SAFETY: the set is initialised by `sigemptyset` before use, and outlives the calls.
+/// Keeps the library that holds this code in memory for good, whatever the host unloads.
+pub fn keep_loaded() {
+    // SAFETY: all zeros is a valid `Dl_info`, which `dladdr` fills or leaves alone. The library is
+    // loaded already, so `dlopen` runs none of its code, and only counts one more user of it.
+    #[cfg(not(target_feature = "crt-static"))]
     unsafe {
-        let mut signals = mem::zeroed();
-        libc::sigemptyset(&mut signals);
-        libc::sigaddset(&mut signals, libc::SIGPIPE);
-        libc::sigaddset(&mut signals, libc::SIGXFSZ);
-        libc::pthread_sigmask(libc::SIG_BLOCK, &signals, ptr::null_mut());
+        let mut library: libc::Dl_info = mem::zeroed();
+        if libc::dladdr(keep_loaded as *const _, &mut library) != 0 {
+            libc::dlopen(library.dli_fname, libc::RTLD_LAZY | libc::RTLD_NOLOAD);
+        }
     }
+}
+
+/// The name of this thread, as Rust's own panic text shows it.
+///
+/// In a plug-in it is the name that the system has. Asking std there would give the host's thread
+/// a destructor in our code, which would run after the host had unloaded that.
+pub fn thread_name() -> String {
+    #[cfg(target_os = "linux")]
+    if !super::linux::is_in_executable() {
+        let mut name = [0; 17];
+        return String::from_utf8_lossy(system_thread_name(&mut name)).into_owned();
+    }
+    std::thread::current().name().unwrap_or("<unnamed>").to_owned()
+}
+
+/// The system's name for this thread, which may be cut short or empty. It does not allocate.
+pub(super) fn system_thread_name(room: &mut [u8; 17]) -> &[u8] {
+    #[cfg(target_os = "linux")]
+    // SAFETY: the call writes at most 16 bytes.
+    unsafe {
+        libc::prctl(libc::PR_GET_NAME, room.as_mut_ptr());
+    }
+    #[cfg(target_os = "macos")]
+    // SAFETY: the call writes at most the length that it is given.
+    unsafe {
+        libc::pthread_getname_np(libc::pthread_self(), room.as_mut_ptr().cast(), room.len());
+    }
+    CStr::from_bytes_until_nul(room).map_or(&[], CStr::to_bytes)
 }
 
 /// Runs `callback` when the process exits, as it does through `std::process::exit`.
@@ -32,7 +58,7 @@ pub fn at_exit(callback: extern "C" fn()) {
     unsafe { libc::atexit(callback) };
 }
 
-/// `exit` runs the callback with no more ado.
+/// Does nothing, because `exit` runs the callback here with no preparation.
 pub fn expect_exit() {}
 
 /// `before` runs ahead of each `fork`, and then one of the others in each process.
@@ -69,7 +95,7 @@ pub(super) fn began_with_more_rights() -> bool {
     false
 }
 
-/// As after `seteuid`.
+/// Whether the process is acting as another user or group, as it does after `seteuid`.
 pub(super) fn has_two_identities() -> bool {
     // SAFETY: these calls only read the process's own facts, and cannot fail.
     unsafe { libc::getuid() != libc::geteuid() || libc::getgid() != libc::getegid() }

@@ -21,7 +21,7 @@ use windows_sys::Win32::System::Threading::{
 use super::launch::{Launch, Run};
 use super::stack::walk_from;
 use super::stderr::{write_all, write_stderr};
-use crate::sys::types::{CrashHooks, Fault, Scene, StackVisitor};
+use crate::sys::types::{CrashContext, CrashHooks, Fault, StackVisitor};
 use crate::sys::unsupported::walk_stack;
 
 struct Installed {
@@ -29,13 +29,15 @@ struct Installed {
     earlier_abort: usize,
     launch: Option<Launch>,
     hooks: CrashHooks,
+    /// It is false after `stop()`, when exceptions are only passed on.
+    is_watching: AtomicBool,
+    /// The id of the thread that is describing its crash, or 0.
+    reporter: AtomicU32,
+    /// That thread's crash, which is on its stack.
+    crash: AtomicPtr<Crash>,
 }
 
 static INSTALLED: OnceLock<Installed> = OnceLock::new();
-static IS_STOOD_DOWN: AtomicBool = AtomicBool::new(false);
-/// The thread that is describing its crash, and its [`Crash`].
-static REPORTER: AtomicU32 = AtomicU32::new(0);
-static CRASH: AtomicPtr<Crash> = AtomicPtr::new(ptr::null_mut());
 
 /// What C's `abort` exits with.
 const ABORT_STATUS: u32 = 3;
@@ -49,8 +51,11 @@ struct Crash {
 
 pub fn watch_crashes(hooks: CrashHooks) {
     INSTALLED.get_or_init(|| Installed {
-        launch: Launch::prepare(hooks.patience),
+        launch: Launch::prepare(hooks.limits.total),
         hooks,
+        is_watching: AtomicBool::new(true),
+        reporter: AtomicU32::new(0),
+        crash: AtomicPtr::default(),
         // SAFETY: both functions have the types that the calls want, and live for ever.
         earlier_filter: unsafe { SetUnhandledExceptionFilter(Some(filter)) },
         // SAFETY: as above.
@@ -60,17 +65,19 @@ pub fn watch_crashes(hooks: CrashHooks) {
 
 /// From now on the filter only passes exceptions on. It stays, since a later one may call it.
 pub fn stop_watching_crashes() {
-    IS_STOOD_DOWN.store(true, SeqCst);
+    if let Some(installed) = INSTALLED.get() {
+        installed.is_watching.store(false, SeqCst);
+    }
 }
 
 unsafe extern "system" fn filter(exception: *const EXCEPTION_POINTERS) -> i32 {
     let Some(installed) = INSTALLED.get() else { return EXCEPTION_CONTINUE_SEARCH };
-    // SAFETY: the exception is the system's own. A `CRASH` of this thread is still on its stack.
+    // SAFETY: the exception is the system's own. A crash of this thread is still on its stack.
     unsafe {
-        if REPORTER.load(SeqCst) == GetCurrentThreadId() {
+        if installed.reporter.load(SeqCst) == GetCurrentThreadId() {
             // Reading the crash has faulted too. What has been sent will do.
-            let crash = &*CRASH.load(SeqCst);
-            crash.finish(&installed.hooks);
+            let crash = &*installed.crash.load(SeqCst);
+            installed.finish(crash);
             TerminateProcess(GetCurrentProcess(), crash.status);
         }
         let verdict = installed
@@ -138,48 +145,41 @@ fn fault_of(record: &EXCEPTION_RECORD) -> Fault {
     Fault { name, meaning, address, is_overflow: code == EXCEPTION_STACK_OVERFLOW, is_abort: false }
 }
 
-fn excuse(fault: Fault, reason: &str) {
-    for text in
-        ["mongoose: ", fault.name, " ended the program, and cannot be reported: ", reason, "\n"]
-    {
-        write_stderr(text);
-    }
-}
-
 impl Installed {
     /// Returns whether this was the failure that got the report.
     fn report(&'static self, fault: Fault, status: u32, context: Option<*const CONTEXT>) -> bool {
         let hooks = &self.hooks;
-        if IS_STOOD_DOWN.load(SeqCst) || !(hooks.claim)(fault, hooks.patience) {
+        if !self.is_watching.load(SeqCst) || !(hooks.claim)(fault, hooks.limits) {
             return false;
         }
         match self.launch.as_ref().and_then(Launch::start) {
-            None => excuse(fault, "its own file cannot be started again"),
+            None => {
+                fault.explain_missing_report("its own file cannot be started again", write_stderr)
+            }
             Some(run) => {
                 let crash = Crash { fault, status, context, run };
-                CRASH.store(ptr::from_ref(&crash).cast_mut(), SeqCst);
+                self.crash.store(ptr::from_ref(&crash).cast_mut(), SeqCst);
                 // SAFETY: the call takes nothing and cannot fail.
-                REPORTER.store(unsafe { GetCurrentThreadId() }, SeqCst);
+                self.reporter.store(unsafe { GetCurrentThreadId() }, SeqCst);
                 (hooks.send_fault)(&crash, process::id());
                 (hooks.send_details)(&crash);
-                crash.finish(hooks);
+                self.finish(&crash);
             }
         }
-        (hooks.reported)();
+        (hooks.reported)(hooks.limits);
         true
     }
-}
 
-impl Crash {
-    fn finish(&self, hooks: &CrashHooks) {
-        REPORTER.store(0, SeqCst);
-        if !self.run.finish(hooks.patience) {
-            excuse(self.fault, "its reporters could not be run to the end");
+    fn finish(&self, crash: &Crash) {
+        self.reporter.store(0, SeqCst);
+        if !crash.run.finish(self.hooks.limits.total) {
+            let reason = "its reporters could not be run to the end";
+            crash.fault.explain_missing_report(reason, write_stderr);
         }
     }
 }
 
-impl Scene for Crash {
+impl CrashContext for Crash {
     fn fault(&self) -> Fault {
         self.fault
     }

@@ -2,14 +2,16 @@
 
 use std::os::windows::process::CommandExt;
 use std::process::{Command, Stdio};
-use std::sync::mpsc;
-use std::time::Duration;
-use std::{env, fs, io, ptr, thread};
+use std::time::{Duration, Instant};
+use std::{env, fs, io, ptr};
 
+use windows_sys::Win32::Foundation::HWND;
 use windows_sys::Win32::System::Threading::{
     DETACHED_PROCESS, OpenProcess, PROCESS_SYNCHRONIZE, WaitForSingleObject,
 };
-use windows_sys::Win32::UI::WindowsAndMessaging::{MB_ICONERROR, MB_SETFOREGROUND, MessageBoxW};
+use windows_sys::Win32::UI::WindowsAndMessaging::{
+    KillTimer, MB_ICONERROR, MB_SETFOREGROUND, MessageBoxW, PostQuitMessage, SetTimer,
+};
 
 use super::fresh_run::{self, OWN_FILE};
 
@@ -40,7 +42,7 @@ pub fn show_dialog(title: &str, text: &str, limit: Duration, after: Option<u32>)
     command.stdin(Stdio::null()).stdout(Stdio::null()).stderr(Stdio::null()).spawn().map(drop)
 }
 
-/// The fresh run's half of that.
+/// Shows the box in the fresh run that `show_dialog` has started.
 pub fn show_as_told(task: &str) -> Option<()> {
     let mut parts = task.splitn(4, '\n');
     let (process, seconds) = (parts.next()?.parse().ok()?, parts.next()?.parse().ok()?);
@@ -49,22 +51,23 @@ pub fn show_as_told(task: &str) -> Option<()> {
     show(parts.next()?, parts.next()?, Duration::from_secs(seconds)).ok()
 }
 
-/// The box has no time limit of its own; it goes when the process does.
+/// The box has no time limit of its own, but it closes when its thread is told to quit.
 fn show(title: &str, text: &str, limit: Duration) -> io::Result<()> {
+    unsafe extern "system" fn quit(_: HWND, _: u32, _: usize, _: u32) {
+        // SAFETY: the call takes only a number.
+        unsafe { PostQuitMessage(0) };
+    }
     let [title, text] =
         [title, text].map(|text| text.encode_utf16().chain([0]).collect::<Vec<_>>());
-    let (closed, outcome) = mpsc::channel();
-    thread::Builder::new().spawn(move || {
-        // SAFETY: both strings end in a zero and outlive the call.
-        let button = unsafe {
-            MessageBoxW(
-                ptr::null_mut(),
-                text.as_ptr(),
-                title.as_ptr(),
-                MB_ICONERROR | MB_SETFOREGROUND,
-            )
-        };
-        closed.send(if button == 0 { Err(io::Error::last_os_error()) } else { Ok(()) })
-    })?;
-    outcome.recv_timeout(limit).unwrap_or(Ok(()))
+    let (no_window, started) = (ptr::null_mut(), Instant::now());
+    // SAFETY: both strings end in a zero and outlive the call, and the timer is this thread's own.
+    unsafe {
+        let timer = SetTimer(no_window, 0, limit.as_millis() as u32, Some(quit));
+        let button =
+            MessageBoxW(no_window, text.as_ptr(), title.as_ptr(), MB_ICONERROR | MB_SETFOREGROUND);
+        let error = io::Error::last_os_error();
+        KillTimer(no_window, timer);
+        // A box that could not be shown fails at once.
+        if button == 0 && started.elapsed() < limit / 2 { Err(error) } else { Ok(()) }
+    }
 }

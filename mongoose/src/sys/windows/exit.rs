@@ -19,18 +19,23 @@ type Exit = unsafe extern "system" fn(u32) -> !;
 
 const IMPORT_ADDRESSES: usize = 12;
 
-static CALLBACK: OnceLock<extern "C" fn()> = OnceLock::new();
-/// The address of the true `ExitProcess`, once its import has been looked for.
-static EXIT_PROCESS: AtomicUsize = AtomicUsize::new(0);
+struct ExitHook {
+    callback: extern "C" fn(),
+    /// The address of the true `ExitProcess`, once its import has been looked for.
+    exit_process: AtomicUsize,
+}
+
+static HOOK: OnceLock<ExitHook> = OnceLock::new();
 
 pub fn at_exit(callback: extern "C" fn()) {
-    CALLBACK.get_or_init(|| callback);
+    HOOK.get_or_init(|| ExitHook { callback, exit_process: AtomicUsize::new(0) });
     // SAFETY: the callback takes nothing and lives as long as the code that registered it.
     unsafe { libc::atexit(callback) };
 }
 
 /// Makes `std::process::exit` run the callback too.
 pub fn expect_exit() {
+    let Some(hook) = HOOK.get().filter(|hook| hook.exit_process.load(SeqCst) == 0) else { return };
     // SAFETY: the names end in a zero, and both modules stay loaded. A slot lies in the image's
     // table of imports, and is written in one piece while it is writable.
     unsafe {
@@ -39,7 +44,7 @@ pub fn expect_exit() {
         let (exit, program) = (exit as usize, Image(GetModuleHandleW(ptr::null()) as usize));
         // A library may be unloaded, and would leave the import pointing at nothing.
         let is_ours = program.addresses().contains(&(on_exit as *const () as usize));
-        if EXIT_PROCESS.swap(exit, SeqCst) != 0 || !is_ours {
+        if hook.exit_process.swap(exit, SeqCst) != 0 || !is_ours {
             return;
         }
         for offset in program.directory(IMPORT_ADDRESSES).step_by(size_of::<usize>()) {
@@ -55,9 +60,9 @@ pub fn expect_exit() {
 }
 
 unsafe extern "system" fn on_exit(status: u32) -> ! {
-    if let Some(callback) = CALLBACK.get() {
-        callback();
-    }
+    // No import is pointed here before the hook is set.
+    let Some(hook) = HOOK.get() else { std::process::abort() };
+    (hook.callback)();
     // SAFETY: the address was stored before any import was pointed here.
-    unsafe { mem::transmute::<usize, Exit>(EXIT_PROCESS.load(SeqCst))(status) }
+    unsafe { mem::transmute::<usize, Exit>(hook.exit_process.load(SeqCst))(status) }
 }

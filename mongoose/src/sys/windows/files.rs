@@ -21,16 +21,24 @@ pub fn is_same_file(a: &Metadata, b: &Metadata) -> bool {
     identity_of(a) == identity_of(b)
 }
 
-/// False only if another holds the lock. It is on one byte far past the end, so that it keeps
-/// nobody from reading or writing.
+/// Waits for the file's lock, however long that takes.
+pub fn lock_file(file: &File) {
+    lock_with(file, LOCKFILE_EXCLUSIVE_LOCK);
+}
+
+/// Returns false only if another holds the lock.
 pub fn try_lock_file(file: &File) -> bool {
-    // SAFETY: all zeros is a valid `OVERLAPPED`, the call does not wait, and the handle is open
-    // for as long as `file` is borrowed.
-    let failed = unsafe {
+    lock_with(file, LOCKFILE_EXCLUSIVE_LOCK | LOCKFILE_FAIL_IMMEDIATELY)
+        || io::Error::last_os_error().raw_os_error() != Some(ERROR_LOCK_VIOLATION as i32)
+}
+
+/// The lock is on one byte far past the end, so that it keeps nobody from reading or writing.
+fn lock_with(file: &File, flags: u32) -> bool {
+    // SAFETY: all zeros is a valid `OVERLAPPED`. The handle is not an asynchronous one, so the call
+    // is done with the structure when it returns, and it is open for as long as `file` is borrowed.
+    unsafe {
         let mut position: OVERLAPPED = mem::zeroed();
         position.Anonymous.Anonymous.OffsetHigh = 1 << 30;
-        let flags = LOCKFILE_EXCLUSIVE_LOCK | LOCKFILE_FAIL_IMMEDIATELY;
-        LockFileEx(file.as_raw_handle(), flags, 0, 1, 0, &mut position) == 0
-    };
-    !failed || io::Error::last_os_error().raw_os_error() != Some(ERROR_LOCK_VIOLATION as i32)
+        LockFileEx(file.as_raw_handle(), flags, 0, 1, 0, &mut position) != 0
+    }
 }

@@ -4,8 +4,8 @@
 use std::ffi::{OsStr, c_void};
 use std::os::windows::ffi::OsStrExt;
 use std::os::windows::io::{AsRawHandle, FromRawHandle, IntoRawHandle, OwnedHandle};
-use std::sync::atomic::{AtomicPtr, Ordering::SeqCst};
-use std::time::Duration;
+use std::sync::atomic::{AtomicBool, AtomicPtr, Ordering::SeqCst};
+use std::time::{Duration, Instant};
 use std::{env, mem, ptr};
 
 use windows_sys::Win32::Foundation::{
@@ -23,7 +23,7 @@ use windows_sys::Win32::System::Pipes::CreatePipe;
 use windows_sys::Win32::System::Threading::*;
 
 use super::fresh_run::{self, OWN_FILE};
-use crate::sys::sync::wait_while;
+use crate::sys::sync::Condition;
 
 pub struct Launch {
     path: Vec<u16>,
@@ -35,6 +35,10 @@ pub struct Launch {
     patience: Duration,
     /// Null until the fresh run has started.
     pipe: AtomicPtr<c_void>,
+    /// Whether the fresh run has ended, or could not be started.
+    has_ended: AtomicBool,
+    /// Notified when either of those changes.
+    progress: Condition,
 }
 
 /// A fresh run, and the thread that ends it if it takes too long.
@@ -51,7 +55,7 @@ fn wide(text: impl AsRef<OsStr>) -> Vec<u16> {
 impl Launch {
     pub fn prepare(patience: Duration) -> Option<Self> {
         let file = OWN_FILE.get()?.as_ref()?;
-        let mut variables = Vec::from_iter(env::vars_os());
+        let mut variables = env::vars_os().collect::<Vec<_>>();
         let marker = fresh_run::variable_for(fresh_run::REPORT);
         variables.retain(|(name, _)| !name.eq_ignore_ascii_case(&marker.0));
         variables.push(marker);
@@ -75,6 +79,8 @@ impl Launch {
             environment: entries.chain([0]).collect(),
             patience,
             pipe: AtomicPtr::default(),
+            has_ended: AtomicBool::new(false),
+            progress: Condition::new(),
         })
     }
 
@@ -82,19 +88,23 @@ impl Launch {
     pub fn start(&'static self) -> Option<Run> {
         unsafe extern "system" fn keep(launch: *mut c_void) -> u32 {
             // SAFETY: it is the reference that is given below.
-            unsafe { &*launch.cast::<Launch>() }.run_to_end().unwrap_or(1)
+            let launch = unsafe { &*launch.cast::<Launch>() };
+            let status = launch.run_to_end().unwrap_or(1);
+            launch.has_ended.store(true, SeqCst);
+            launch.progress.notify();
+            status
         }
         self.pipe.store(ptr::null_mut(), SeqCst);
+        self.has_ended.store(false, SeqCst);
         // SAFETY: the argument lives for ever, and the handle is ours.
         unsafe {
             let argument = ptr::from_ref(self).cast();
             let keeper = CreateThread(ptr::null(), 0, Some(keep), argument, 0, ptr::null_mut());
             let owned = (!keeper.is_null()).then(|| OwnedHandle::from_raw_handle(keeper))?;
-            let is_starting = || {
-                self.pipe.load(SeqCst).is_null() && WaitForSingleObject(keeper, 0) != WAIT_OBJECT_0
-            };
             // A thread cannot start while this one holds the loader's lock.
-            wait_while(self.patience, is_starting);
+            self.progress.wait_until(Instant::now() + self.patience, &mut || {
+                !self.pipe.load(SeqCst).is_null() || self.has_ended.load(SeqCst)
+            });
             let pipe = self.pipe.load(SeqCst);
             (!pipe.is_null()).then(|| Run { pipe, keeper: owned.into_raw_handle() })
         }
@@ -111,6 +121,7 @@ impl Launch {
             SetHandleInformation(input.as_raw_handle(), HANDLE_FLAG_INHERIT, HANDLE_FLAG_INHERIT);
             let child = self.spawn(input)?;
             self.pipe.store(output.into_raw_handle(), SeqCst);
+            self.progress.notify();
             let process = child.as_raw_handle();
             if WaitForSingleObject(process, self.patience.as_millis() as u32) != WAIT_OBJECT_0 {
                 TerminateProcess(process, 1);

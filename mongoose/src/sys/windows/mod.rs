@@ -16,8 +16,8 @@ pub use crash::{stop_watching_crashes, watch_crashes};
 #[cfg(feature = "dialog")]
 pub use dialog::{has_other_threads, show_dialog};
 pub use exit::{at_exit, expect_exit};
-pub use files::{appendable, is_same_file, try_lock_file};
-pub use modules::each_module;
+pub use files::{appendable, is_same_file, lock_file, try_lock_file};
+pub use modules::{each_module, keep_loaded};
 #[cfg(feature = "testing")]
 pub use process::status_from_number;
 pub use process::{local_time, thread_number};

@@ -5,8 +5,8 @@ use std::ptr;
 
 use windows_sys::Win32::Foundation::{FreeLibrary, HMODULE};
 use windows_sys::Win32::System::LibraryLoader::{
-    GET_MODULE_HANDLE_EX_FLAG_FROM_ADDRESS, GetModuleFileNameW, GetModuleHandleExW,
-    GetModuleHandleW,
+    GET_MODULE_HANDLE_EX_FLAG_FROM_ADDRESS, GET_MODULE_HANDLE_EX_FLAG_PIN, GetModuleFileNameW,
+    GetModuleHandleExW, GetModuleHandleW,
 };
 use windows_sys::Win32::System::ProcessStatus::K32EnumProcessModules;
 use windows_sys::Win32::System::Threading::GetCurrentProcess;
@@ -15,6 +15,13 @@ use crate::sys::types::{Module, ModuleVisitor};
 
 /// A thread that has overflowed its stack has 20 KiB left.
 const MOST_MODULES: usize = 400;
+
+/// Keeps the library that holds this code in memory for good, whatever the host unloads.
+pub fn keep_loaded() {
+    let flags = GET_MODULE_HANDLE_EX_FLAG_FROM_ADDRESS | GET_MODULE_HANDLE_EX_FLAG_PIN;
+    // SAFETY: with the first flag the name is taken as an address, and is not read.
+    unsafe { GetModuleHandleExW(flags, keep_loaded as *const u16, &mut ptr::null_mut()) };
+}
 
 /// Visits each module without allocating.
 pub fn each_module(visit: ModuleVisitor) {

@@ -3,80 +3,77 @@
 //! On 64-bit Linux they share its memory, so its size does not matter. Elsewhere they get a copy. On
 //! Linux they run on stacks of their own, because its signal stacks have no room for an unwinder.
 
-use std::cell::Cell;
 use std::ffi::{c_int, c_void};
-use std::time::Duration;
+use std::io::{Error, ErrorKind};
 
 use super::signals::{self, FATAL};
-use crate::sys::sync::wait_while;
 
-#[cfg(target_os = "linux")]
-const SHARES_MEMORY: bool = cfg!(any(target_arch = "x86_64", target_arch = "aarch64"));
-
-/// Each has a stack of its own.
+/// How far a child is from the crashed process. Each level has one stack.
 #[derive(Clone, Copy)]
-pub enum Role {
-    Reporter,
-    Walker,
-    Watcher,
+pub enum Level {
+    /// The monitor.
+    Child,
+    /// The monitor's children, which use the stack one after the other.
+    Grandchild,
 }
 
-/// It must not return.
+/// What a child runs. It must not return.
 pub type Body = extern "C" fn(*mut c_void) -> c_int;
 
 #[derive(Clone, Copy)]
-pub struct Child(pub libc::pid_t);
+pub struct Child(libc::pid_t);
 
 impl Child {
     /// The child starts with all but the fatal signals blocked, so that no handler of the
-    /// program's runs in it.
+    /// program's runs in it. Where it shares memory, this returns only once the child has called
+    /// `execve` or has ended, as `vfork` does.
     ///
     /// # Safety
-    /// No earlier child in that role may be running, `argument` must outlive its use by this one,
-    /// and `body` may call only what is safe in a signal handler.
-    pub unsafe fn spawn(role: Role, body: Body, argument: *mut c_void) -> Option<Self> {
+    /// No other thread may be in this call, and `body` may call only what is safe in a signal
+    /// handler.
+    pub unsafe fn spawn(level: Level, body: Body, argument: *mut c_void) -> Option<Self> {
         // SAFETY: the caller's promise.
-        let id = signals::with_others_blocked(|| unsafe { start(role, body, argument) });
+        let id = signals::with_async_signals_blocked(|| unsafe { start(level, body, argument) });
         (id > 0).then_some(Self(id))
     }
 
-    /// Its status once it has ended. If the program has reaped it first, that is 0.
-    pub fn try_wait(self) -> Option<c_int> {
-        let flags = libc::WNOHANG;
+    /// Waits for the child to end, and returns its status. If the program has reaped it first, that
+    /// is 0. Returns `None` if a signal interrupts the wait.
+    pub fn wait(self) -> Option<c_int> {
         #[cfg(target_os = "linux")]
-        let flags = flags | libc::__WALL;
+        const FLAGS: c_int = libc::__WALL;
+        #[cfg(not(target_os = "linux"))]
+        const FLAGS: c_int = 0;
         let mut status = 0;
         // SAFETY: the pointer is to a local.
-        (unsafe { libc::waitpid(self.0, &mut status, flags) } != 0).then_some(status)
+        let has_failed = unsafe { libc::waitpid(self.0, &mut status, FLAGS) } < 0;
+        let is_interrupted = has_failed && Error::last_os_error().kind() == ErrorKind::Interrupted;
+        (!is_interrupted).then_some(status)
     }
 
+    /// Call it only before `wait` has returned a status.
     pub fn kill(self) {
-        if self.try_wait().is_none() {
-            // SAFETY: the child has not been reaped, so the number is still its own.
-            unsafe { libc::kill(self.0, libc::SIGKILL) };
-            wait_while(Duration::from_secs(1), || self.try_wait().is_none());
-        }
+        // SAFETY: the child has not been reaped, so the number is still its own.
+        unsafe { libc::kill(self.0, libc::SIGKILL) };
     }
 }
 
-/// No fork handler runs, and only a child that becomes the fresh run sends a SIGCHLD.
+/// No fork handler runs, and the program gets no SIGCHLD. Debuggers and valgrind understand a
+/// `clone` that has `CLONE_VFORK` as the start of a process, and would take any other for a thread.
 #[cfg(target_os = "linux")]
-unsafe fn start(role: Role, body: Body, argument: *mut c_void) -> libc::pid_t {
+unsafe fn start(level: Level, body: Body, argument: *mut c_void) -> libc::pid_t {
+    const SHARES_MEMORY: bool = cfg!(any(target_arch = "x86_64", target_arch = "aarch64"));
     const STACK_SIZE: usize = 128 * 1024;
-    /// Untouched until a crash, so it takes no memory. `u128` aligns it.
-    static mut STACKS: [[u128; STACK_SIZE / 16]; 3] = [[0; STACK_SIZE / 16]; 3];
+    /// Nothing touches these until a crash, so they take no memory. `u128` aligns them.
+    static mut STACKS: [[u128; STACK_SIZE / 16]; 2] = [[0; STACK_SIZE / 16]; 2];
 
     // SAFETY: the stack is this child's alone, and its top is one past its end. On a processor
     // whose registers are not known, the walk must begin here, so the call goes on as `fork` does.
     unsafe {
         if cfg!(any(target_arch = "x86", target_arch = "x86_64", target_arch = "aarch64")) {
-            let top = (&raw mut STACKS[role as usize]).add(1);
-            return libc::clone(
-                body,
-                top.cast(),
-                if SHARES_MEMORY { libc::CLONE_VM } else { 0 },
-                argument,
-            );
+            let top = (&raw mut STACKS[level as usize]).add(1);
+            let flags = libc::CLONE_VFORK | if SHARES_MEMORY { libc::CLONE_VM } else { 0 };
+            return libc::clone(body, top.cast(), flags, argument);
         }
         match libc::syscall(libc::SYS_clone, 0_usize, 0_usize, 0_usize, 0_usize, 0_usize) {
             0 => body(argument),
@@ -86,28 +83,18 @@ unsafe fn start(role: Role, body: Body, argument: *mut c_void) -> libc::pid_t {
 }
 
 #[cfg(not(target_os = "linux"))]
-unsafe fn start(_: Role, body: Body, argument: *mut c_void) -> libc::pid_t {
-    IS_FORKING.set(true);
+unsafe fn start(_: Level, body: Body, argument: *mut c_void) -> libc::pid_t {
     // SAFETY: the promise made to `spawn`.
     let child = unsafe { libc::fork() };
-    IS_FORKING.set(false);
     if child == 0 { body(argument) } else { child }
 }
 
-thread_local! {
-    static IS_FORKING: Cell<bool> = const { Cell::new(false) };
-}
-
-/// For a fork handler, which must then take no lock.
-pub fn is_forking_for_crash() -> bool {
-    IS_FORKING.get()
-}
-
-/// For a child: lets go of the program's handlers, and of its files, sockets and their locks.
-pub fn part_from_program() {
+/// Makes the monitor let go of the program's handlers, and of its files, sockets and their locks.
+pub fn detach_from_program() {
     for signal in 1..=64 {
-        let is_fatal = FATAL.iter().any(|fatal| fatal.0 == signal);
-        if is_fatal || signals::swap_action(signal, None).sa_sigaction != libc::SIG_IGN {
+        let is_needed = [libc::SIGALRM, libc::SIGCHLD].contains(&signal)
+            || FATAL.iter().any(|fatal| fatal.0 == signal);
+        if is_needed || signals::swap_action(signal, None).sa_sigaction != libc::SIG_IGN {
             signals::set_action(signal, libc::SIG_DFL, 0);
         }
     }

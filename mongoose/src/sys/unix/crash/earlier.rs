@@ -4,9 +4,36 @@ use std::ffi::{c_int, c_void};
 use std::mem;
 use std::sync::atomic::{AtomicI32, AtomicUsize, Ordering::SeqCst};
 
-use super::signals::{self, Caught};
+use super::signals::{self, Caught, FATAL};
 
 const OUR_FLAGS: c_int = libc::SA_SIGINFO | libc::SA_ONSTACK;
+
+/// The earlier action of each signal, in the order of `FATAL`.
+pub struct EarlierActions(pub [Earlier; FATAL.len()]);
+
+impl EarlierActions {
+    /// Puts the handler `ours` in front of whatever is there.
+    pub fn displace(ours: usize) -> Self {
+        Self(FATAL.map(|(signal, ..)| {
+            let earlier = Earlier { signal, ours, handler: 0.into(), flags: 0.into() };
+            earlier.take_over();
+            earlier
+        }))
+    }
+
+    pub fn of_abort(&self) -> &Earlier {
+        let [.., abort] = &self.0;
+        abort
+    }
+
+    /// Whether `earlier` is the handler with which Rust names a stack overflow. std installs one
+    /// function for both SIGSEGV and SIGBUS, unless either had a handler before `main`.
+    pub fn is_rusts_handler(&self, earlier: &Earlier) -> bool {
+        let [segv, bus, ..] = &self.0;
+        let [on_segv, on_bus] = [segv, bus].map(|earlier| earlier.handler.load(SeqCst));
+        earlier.has_rusts_flags() && on_segv == on_bus
+    }
+}
 
 pub struct Earlier {
     signal: c_int,
@@ -26,24 +53,18 @@ fn blocks_others(action: &libc::sigaction) -> bool {
 }
 
 impl Earlier {
-    /// Puts the handler `ours` in front of whatever is there.
-    pub fn displace(signal: c_int, ours: usize) -> Self {
-        let earlier = Self { signal, ours, handler: 0.into(), flags: 0.into() };
-        earlier.take_over();
-        earlier
-    }
-
     fn take_over(&self) {
         let mut ours = signals::action(self.ours, OUR_FLAGS);
         let found = signals::swap_action(self.signal, Some(&ours));
-        // Another thread has just done the same.
         if found.sa_sigaction == self.ours {
+            // Another thread has just done the same.
             return;
         }
         self.flags.store(flags_of(&found), SeqCst);
         self.handler.store(found.sa_sigaction, SeqCst);
         // It runs inside ours, and must find the mask and the behaviour that it asked for.
-        if found.sa_sigaction != libc::SIG_DFL && (!self.is_like_rusts() || blocks_others(&found)) {
+        if found.sa_sigaction != libc::SIG_DFL && (!self.has_rusts_flags() || blocks_others(&found))
+        {
             let inherited = flags_of(&found) & (libc::SA_NODEFER | libc::SA_RESTART);
             (ours.sa_flags, ours.sa_mask) = ((OUR_FLAGS | inherited) as _, found.sa_mask);
             signals::swap_action(self.signal, Some(&ours));
@@ -59,7 +80,7 @@ impl Earlier {
     }
 
     /// Whether it has the flags of the handler with which Rust names a stack overflow.
-    pub fn is_like_rusts(&self) -> bool {
+    pub fn has_rusts_flags(&self) -> bool {
         let telling = OUR_FLAGS | libc::SA_NODEFER | libc::SA_RESTART | libc::SA_RESETHAND;
         matches!(self.signal, libc::SIGSEGV | libc::SIGBUS)
             && self.flags.load(SeqCst) & telling == OUR_FLAGS

@@ -5,39 +5,57 @@ use std::ffi::{c_int, c_void};
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 
-use super::earlier::Earlier;
-use super::launch::{self, Job, Launch};
+use super::earlier::{Earlier, EarlierActions};
+use super::launch::Launch;
+use super::registers::Registers;
 use super::signals::{self, Caught, FATAL};
-use super::watcher;
 use crate::sys::types::CrashHooks;
 use crate::sys::unix::process::{self, Errno};
+use crate::sys::unix::stderr::write_stderr;
 
 struct Installed {
-    /// In the order of `FATAL`.
-    earlier: [Earlier; FATAL.len()],
+    earlier: EarlierActions,
     launch: Launch,
     hooks: CrashHooks,
+    /// It is false after `stop()`, when signals are only passed on.
+    is_watching: AtomicBool,
 }
 
 static INSTALLED: OnceLock<Installed> = OnceLock::new();
-static IS_STOOD_DOWN: AtomicBool = AtomicBool::new(false);
+
+/// What a thread is doing about a signal. A second signal can arrive in the middle of that.
+#[derive(Clone, Copy)]
+enum Activity {
+    Idle,
+    /// An earlier handler has its turn. If that one recovers with `siglongjmp`, this stays set.
+    InEarlierHandler(Caught),
+    Reporting(Caught),
+}
 
 thread_local! {
-    /// The signal for which this thread is starting a child.
-    static AT_WORK_ON: Cell<Option<(c_int, &'static str)>> = const { Cell::new(None) };
+    static ACTIVITY: Cell<Activity> = const { Cell::new(Activity::Idle) };
 }
 
 pub fn watch_crashes(hooks: CrashHooks) {
     INSTALLED.get_or_init(|| Installed {
         launch: Launch::prepare(),
         hooks,
-        earlier: FATAL.map(|(signal, ..)| Earlier::displace(signal, handle as *const () as usize)),
+        is_watching: AtomicBool::new(true),
+        earlier: EarlierActions::displace(handle as *const () as usize),
     });
 }
 
 /// From now on the handler only passes signals on. It stays, since a later one may call it.
 pub fn stop_watching_crashes() {
-    IS_STOOD_DOWN.store(true, SeqCst);
+    if let Some(installed) = INSTALLED.get() {
+        installed.is_watching.store(false, SeqCst);
+    }
+}
+
+/// Whether this thread is reporting a crash. On some systems it forks to do that, and a fork
+/// handler must then take no lock.
+pub fn is_reporting_crash() -> bool {
+    matches!(ACTIVITY.get(), Activity::Reporting(_))
 }
 
 extern "C" fn handle(signal: c_int, info: *mut libc::siginfo_t, context: *mut c_void) {
@@ -46,84 +64,81 @@ extern "C" fn handle(signal: c_int, info: *mut libc::siginfo_t, context: *mut c_
     else {
         return;
     };
-    if let Some((first, name)) = AT_WORK_ON.get() {
-        // As when a sandbox traps the call that starts a child.
+    if let Activity::Reporting(first) = ACTIVITY.get() {
+        // This happens when a sandbox traps the call that starts a child, and that has had its line.
         if !process::has_confined_itself() {
-            launch::excuse(name, "the attempt raised another signal");
+            first.fault.explain_missing_report("the attempt raised another signal", write_stderr);
         }
-        signals::set_action(first, libc::SIG_DFL, 0);
+        signals::set_action(first.signal, libc::SIG_DFL, 0);
         signals::unblock_all();
         // SAFETY: the call takes only a number.
-        unsafe { libc::raise(first) };
+        unsafe { libc::raise(first.signal) };
     }
     // SAFETY: these are the kernel's own arguments.
     let caught = unsafe { Caught::read(index, info, context) };
     let errno = Errno::save();
-    if installed.is_fatal(&installed.earlier[index], &caught) {
+    if installed.ends_process(&installed.earlier.0[index], &caught) {
         caught.let_die();
     }
     errno.restore();
 }
 
 impl Installed {
-    /// Reports the signal too, if it is.
-    fn is_fatal(&self, earlier: &Earlier, caught: &Caught) -> bool {
+    /// Returns whether the signal ends the process now. If it does, it has been reported.
+    fn ends_process(&self, earlier: &Earlier, caught: &Caught) -> bool {
         if earlier.is_ignored() && !caught.is_forced {
             return false;
         }
-        let is_on_duty = !IS_STOOD_DOWN.load(SeqCst) && !watcher::is_within_watch(caught);
         if !earlier.has_handler() {
-            if is_on_duty {
-                self.report(caught);
-            }
+            self.report(caught);
             return true;
         }
-        // Rust's handler answers an overflow with an abort, and nothing mends an abort.
-        let is_certain =
-            caught.fault.is_abort || (caught.fault.is_overflow && earlier.is_like_rusts());
-        let mut is_reported = false;
-        if is_on_duty && !is_certain {
-            self.watch(earlier, caught);
-        } else {
-            is_reported = is_on_duty && self.report(caught);
-            // A signal stack has no room for a second handler.
-            let [.., earlier_abort] = &self.earlier;
-            if caught.fault.is_overflow && earlier.is_like_rusts() {
-                earlier_abort.put_back();
-            }
-            earlier.call(caught);
+        // Nothing mends an abort, and Rust's own handler mends nothing. What that one does is to
+        // restore the default action, under which a fault on any other thread kills the process on
+        // the spot. So the report has to be made before it is called.
+        let is_overflow = caught.fault.is_overflow && earlier.has_rusts_flags();
+        let is_certain = caught.fault.is_abort
+            || is_overflow
+            || (caught.is_forced && self.earlier.is_rusts_handler(earlier));
+        let is_reported = is_certain && self.report(caught);
+        if is_overflow {
+            // Rust answers it with an abort, and a signal stack has no room for a second handler.
+            self.earlier.of_abort().put_back();
         }
+        let outer = ACTIVITY.replace(Activity::InEarlierHandler(*caught));
+        earlier.call(caught);
+        ACTIVITY.set(outer);
+
         // A fault that is not mended comes again, and finds out then that it has no handler.
         let is_raised_again = !earlier.has_handler() && signals::is_pending(caught.signal);
-        match (is_raised_again, is_reported) {
-            (true, false) if is_on_duty => drop(self.report(caught)),
-            (false, true) => (self.hooks.lives_on)(caught.fault),
-            _ => {}
+        if is_raised_again && !is_reported {
+            self.report(caught);
+        } else if is_reported && !is_raised_again {
+            (self.hooks.lives_on)(caught.fault);
         }
         is_raised_again
     }
 
-    fn watch(&self, earlier: &Earlier, caught: &Caught) {
-        // In a sandbox, starting a child may itself be fatal, and the fault may yet be harmless.
-        if self.launch.objection().is_some() || process::has_confined_itself() {
-            return earlier.call(caught);
-        }
-        watcher::watch(&mut Job::new(&self.launch, caught, &self.hooks), caught, &|| {
-            earlier.call(caught);
-            earlier.has_handler()
-        });
-    }
-
     /// Returns whether this was the failure that got the report.
     fn report(&self, caught: &Caught) -> bool {
-        let is_ours = (self.hooks.claim)(caught.fault, self.hooks.patience);
-        if is_ours {
-            AT_WORK_ON.set(Some((caught.signal, caught.fault.name)));
-            watcher::dismiss();
-            Job::new(&self.launch, caught, &self.hooks).run();
-            AT_WORK_ON.set(None);
-            (self.hooks.reported)();
+        let caught = &fault_behind(caught).unwrap_or(*caught);
+        if !self.is_watching.load(SeqCst) || !(self.hooks.claim)(caught.fault, self.hooks.limits) {
+            return false;
         }
-        is_ours
+        let outer = ACTIVITY.replace(Activity::Reporting(*caught));
+        self.launch.report(caught, &self.hooks);
+        ACTIVITY.set(outer);
+        (self.hooks.reported)(self.hooks.limits);
+        true
     }
+}
+
+/// An earlier handler may answer a fault by calling `abort`. The fault is then the bug.
+fn fault_behind(abort: &Caught) -> Option<Caught> {
+    let Activity::InEarlierHandler(fault) = ACTIVITY.get() else { return None };
+    // That handler is still running if the abort came from deeper on the same signal stack.
+    let (stack, aborted_at) = (signals::signal_stack()?, abort.registers().map(Registers::stack)?);
+    let is_within = stack.contains(&fault.context.addr())
+        && (stack.start..fault.context.addr()).contains(&aborted_at);
+    (abort.fault.is_abort && is_within).then_some(fault)
 }

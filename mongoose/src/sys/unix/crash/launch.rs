@@ -7,10 +7,9 @@ use std::os::unix::ffi::OsStringExt;
 use std::{env, process, ptr};
 
 use super::channel::{self, Marker};
-use super::child::{self, Child, Role};
+use super::child::{self, Child, Level};
 use super::signals::{self, Caught};
-use super::walker::{self, Reading};
-use crate::sys::sync::wait_while;
+use super::walker::{self, CrashedThread};
 use crate::sys::types::CrashHooks;
 #[cfg(target_os = "linux")]
 use crate::sys::unix::linux::OwnFile;
@@ -56,8 +55,8 @@ impl Launch {
         }
     }
 
-    /// Why a fresh run would not be safe.
-    pub fn objection(&self) -> Option<&'static str> {
+    /// Why a fresh run would not be safe, if there is a reason.
+    fn objection(&self) -> Option<&'static str> {
         if is_privileged() {
             // It would get the program's rights, and an environment that its caller controls.
             Some("it has more rights than whoever started it")
@@ -69,92 +68,99 @@ impl Launch {
             None
         }
     }
-}
 
-/// The one line for a crash that gets no report.
-pub fn excuse(signal: &str, reason: &str) {
-    for text in ["mongoose: ", signal, " ended the program, and cannot be reported: ", reason, "\n"]
-    {
-        write_stderr(text);
-    }
-}
-
-/// One crash to report. All of its methods are safe in a signal handler.
-pub struct Job<'a> {
-    /// The one that crashed.
-    pub process: u32,
-    launch: &'a Launch,
-    reading: Reading<'a>,
-}
-
-impl<'a> Job<'a> {
-    pub fn new(launch: &'a Launch, caught: &'a Caught, hooks: &'a CrashHooks) -> Self {
-        Self { process: process::id(), launch, reading: Reading::new(caught, hooks) }
-    }
-
-    /// Runs the reporters in a fresh process and waits for it.
-    pub fn run(&mut self) {
-        extern "C" fn in_child(job: *mut c_void) -> c_int {
-            child::part_from_program();
-            // SAFETY: `job` is that of `run`, which is waiting, and this is its child.
-            unsafe { (*job.cast::<Job>()).become_reporter() }
-        }
-        let (name, patience) = (self.reading.caught.fault.name, self.reading.hooks.patience);
-        if let Some(reason) = self.launch.objection() {
-            return excuse(name, reason);
+    /// Has a fresh run report the crash, and waits for it. This is safe in a signal handler.
+    pub fn report(&self, caught: &Caught, hooks: &CrashHooks) {
+        let give_up = |reason| caught.fault.explain_missing_report(reason, write_stderr);
+        if let Some(reason) = self.objection() {
+            return give_up(reason);
         }
         // A sandbox can end the process at the next call, with no chance to say so afterwards.
         if has_confined_itself() {
-            for text in
-                ["mongoose: ", name, " ended the program, whose sandbox may forbid a report\n"]
-            {
+            let warning = " ended the program, whose sandbox may forbid a report\n";
+            for text in ["mongoose: ", caught.fault.name, warning] {
                 write_stderr(text);
             }
         }
-        // SAFETY: only the thread that claimed the ending gets here, and it waits for the child.
-        let child = unsafe { Child::spawn(Role::Reporter, in_child, ptr::from_mut(self).cast()) };
-        let Some(child) = child else { return excuse(name, "no process can be started") };
-        let mut status = None;
-        wait_while(patience, || {
-            status = child.try_wait();
-            status.is_none()
-        });
-        if status.is_none() {
-            child.kill();
-        }
-        if status != Some(0) {
-            excuse(name, "its reporters could not be run to the end");
-        }
-    }
-
-    /// For a child that has outlived the crashed process.
-    pub fn is_unreported(&self) -> bool {
-        (self.reading.hooks.is_unreported)()
-    }
-
-    /// # Safety
-    /// Only for a child that has parted from the program, and for one at a time.
-    pub unsafe fn become_reporter(&mut self) -> ! {
-        let Self { launch, reading, process } = self;
-        // SAFETY: the calls are all safe in a signal handler, and change only this process's own
-        // descriptors, signals and folder.
-        unsafe {
-            signals::unblock_all();
-            launch.marker.get().write(channel::marker(process::id()));
-            if let Some([input, output]) = channel::open() {
-                reading.socket = output;
-                (reading.hooks.send_fault)(reading, *process);
-                Child::spawn(Role::Walker, walker::run, ptr::from_mut(reading).cast());
-                libc::close(output);
-                if let Some(dir) = &launch.working_dir {
-                    libc::chdir(dir.as_ptr());
-                }
-                if libc::dup2(input, libc::STDIN_FILENO) == libc::STDIN_FILENO {
-                    libc::close(input);
-                    launch.file.execute(launch.arguments.as_ptr(), launch.environment.as_ptr());
-                }
+        let mut job = Job { launch: self, thread: CrashedThread::new(caught, hooks), input: -1 };
+        // SAFETY: only the thread that claimed the ending gets here, and `job` outlives the child.
+        let child = unsafe { Child::spawn(Level::Child, monitor, (&raw mut job).cast()) };
+        let Some(child) = child else { return give_up("no process can be started") };
+        // The monitor keeps to the time limit, so this wait needs none.
+        let status = loop {
+            if let Some(status) = child.wait() {
+                break status;
             }
-            libc::_exit(1)
+        };
+        if status != 0 {
+            give_up("its reporters could not be run to the end");
         }
+    }
+}
+
+/// What the monitor and its children need to know.
+struct Job<'a> {
+    launch: &'a Launch,
+    thread: CrashedThread<'a>,
+    /// The fresh run's end of the channel.
+    input: c_int,
+}
+
+/// Starts the fresh run and the walker, and exits with 0 if the fresh run does so in time.
+extern "C" fn monitor(job: *mut c_void) -> c_int {
+    child::detach_from_program();
+    signals::unblock_all();
+    // SAFETY: `job` is that of `Launch::report`, which is waiting. `_exit` ends only this process,
+    // and runs none of the program's exit handlers.
+    unsafe { libc::_exit((*job.cast::<Job>()).run().unwrap_or(1)) }
+}
+
+impl Job<'_> {
+    /// # Safety
+    /// Only the monitor may call this, since it changes the process's signals and descriptors.
+    unsafe fn run(&mut self) -> Option<c_int> {
+        extern "C" fn interrupt(_: c_int) {}
+        let seconds = self.thread.hooks.limits.total.as_secs() as u32;
+        [self.input, self.thread.socket] = channel::open()?;
+        (self.thread.hooks.send_fault)(&self.thread, self.thread.process);
+        // SAFETY: these calls are all safe in a signal handler, and the children get pointers to
+        // `self`, which outlives their use of it.
+        unsafe {
+            // If the executable is on a disk that is stuck, this alarm ends the monitor.
+            libc::alarm(seconds);
+            let fresh_run = Child::spawn(Level::Grandchild, execute, ptr::from_mut(self).cast())?;
+            libc::close(self.input);
+            let thread = (&raw mut self.thread).cast();
+            Child::spawn(Level::Grandchild, walker::run, thread).and_then(Child::wait);
+            libc::close(self.thread.socket);
+
+            signals::set_action(libc::SIGALRM, interrupt as *const () as usize, 0);
+            libc::alarm(seconds);
+            let status = fresh_run.wait();
+            if status.is_none() {
+                fresh_run.kill();
+            }
+            Some(c_int::from(status? != 0))
+        }
+    }
+}
+
+/// Becomes the fresh run, with the channel as its standard input.
+extern "C" fn execute(job: *mut c_void) -> c_int {
+    signals::unblock_all();
+    // SAFETY: `job` is that of the monitor. The calls are all safe in a signal handler, and change
+    // only this process's own descriptors and folder.
+    unsafe {
+        let Job { launch, thread, input } = &*job.cast::<Job>();
+        launch.marker.get().write(channel::marker(process::id()));
+        libc::close(thread.socket);
+        if let Some(dir) = &launch.working_dir {
+            libc::chdir(dir.as_ptr());
+        }
+        if libc::dup2(*input, libc::STDIN_FILENO) == libc::STDIN_FILENO {
+            libc::close(*input);
+            launch.file.execute(launch.arguments.as_ptr(), launch.environment.as_ptr());
+        }
+        libc::_exit(1)
     }
 }

@@ -1,6 +1,7 @@
 //! The signals that are caught, and their actions. Everything here is safe in a signal handler.
 
 use std::ffi::{c_int, c_void};
+use std::ops::Range;
 use std::{mem, ptr};
 
 use super::registers::Registers;
@@ -25,7 +26,7 @@ const SI_KERNEL: c_int = 0x80;
 pub struct Caught {
     pub signal: c_int,
     pub fault: Fault,
-    /// Raised by an instruction, as opposed to sent.
+    /// Whether an instruction raised it. Otherwise it was sent, as by `kill`.
     pub is_forced: bool,
     pub info: *mut libc::siginfo_t,
     pub context: *mut c_void,
@@ -80,7 +81,7 @@ impl Caught {
     }
 }
 
-/// The others leave the instruction that raised them behind.
+/// Whether the instruction runs again when the handler returns. After a trap, it is the next that runs.
 fn faults_again(signal: c_int) -> bool {
     matches!(signal, libc::SIGSEGV | libc::SIGBUS | libc::SIGILL | libc::SIGFPE)
 }
@@ -113,6 +114,18 @@ pub fn is_pending(signal: c_int) -> bool {
     }
 }
 
+/// The addresses of this thread's signal stack, if it is running on one.
+pub fn signal_stack() -> Option<Range<usize>> {
+    // SAFETY: all zeros is a valid `stack_t`, which the call only fills.
+    let stack = unsafe {
+        let mut stack: libc::stack_t = mem::zeroed();
+        libc::sigaltstack(ptr::null(), &mut stack);
+        stack
+    };
+    let start = stack.ss_sp.addr();
+    (stack.ss_flags & libc::SS_ONSTACK != 0).then(|| start..start + stack.ss_size)
+}
+
 pub fn unblock_all() {
     // SAFETY: the set is initialised by `sigemptyset` before use.
     unsafe {
@@ -122,8 +135,9 @@ pub fn unblock_all() {
     }
 }
 
-/// Runs `work` with every signal blocked, apart from the fatal ones.
-pub fn with_others_blocked<T>(work: impl FnOnce() -> T) -> T {
+/// Runs `work` with every signal blocked, apart from the fatal ones. A thread or a child that it
+/// starts inherits that mask, and so never takes a signal that was meant for the program.
+pub fn with_async_signals_blocked<T>(work: impl FnOnce() -> T) -> T {
     // SAFETY: each set is filled by a call before it is used.
     unsafe {
         let (mut others, mut before) = mem::zeroed();

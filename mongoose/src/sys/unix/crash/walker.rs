@@ -5,36 +5,30 @@ use std::ffi::{CStr, c_int, c_void};
 use super::channel;
 use super::registers::Registers;
 use super::signals::{self, Caught, FATAL, set_action};
-use crate::sys::types::{CrashHooks, Fault, Scene, StackVisitor};
+use crate::sys::types::{CrashContext, CrashHooks, Fault, StackVisitor};
+use crate::sys::unix::process::system_thread_name;
 use crate::sys::unix::stack::walk_stack;
 
 /// A crash, as a child of the crashed thread sees it.
-pub struct Reading<'a> {
+pub struct CrashedThread<'a> {
     pub caught: &'a Caught,
     pub hooks: &'a CrashHooks,
+    /// The id of the crashed process.
+    pub process: u32,
+    /// The channel to the fresh run.
     pub socket: c_int,
     thread_name: [u8; 17],
 }
 
-impl<'a> Reading<'a> {
+impl<'a> CrashedThread<'a> {
     pub fn new(caught: &'a Caught, hooks: &'a CrashHooks) -> Self {
-        #[allow(unused_mut, reason = "not every system gives it")]
         let mut thread_name = [0; 17];
-        #[cfg(target_os = "linux")]
-        // SAFETY: the call writes at most 16 bytes.
-        unsafe {
-            libc::prctl(libc::PR_GET_NAME, thread_name.as_mut_ptr());
-        }
-        #[cfg(target_os = "macos")]
-        // SAFETY: the call writes at most the length that it is given.
-        unsafe {
-            libc::pthread_getname_np(libc::pthread_self(), thread_name.as_mut_ptr().cast(), 17);
-        }
-        Self { caught, hooks, socket: -1, thread_name }
+        system_thread_name(&mut thread_name);
+        Self { caught, hooks, process: std::process::id(), socket: -1, thread_name }
     }
 }
 
-impl Scene for Reading<'_> {
+impl CrashContext for CrashedThread<'_> {
     fn fault(&self) -> Fault {
         self.caught.fault
     }
@@ -61,8 +55,8 @@ impl Scene for Reading<'_> {
     }
 }
 
-/// `reading` points to a [`Reading`] that outlives the time limit.
-pub extern "C" fn run(reading: *mut c_void) -> c_int {
+/// `thread` points to a [`CrashedThread`] that outlives the time limit.
+pub extern "C" fn run(thread: *mut c_void) -> c_int {
     extern "C" fn give_up(_: c_int) {
         // SAFETY: ends only this process, and without a core dump.
         unsafe { libc::_exit(1) }
@@ -71,12 +65,12 @@ pub extern "C" fn run(reading: *mut c_void) -> c_int {
         set_action(signal, give_up as *const () as usize, 0);
     }
     signals::unblock_all();
-    // SAFETY: the crashed thread holds the reading and outwaits the alarm. `_exit` ends only this
+    // SAFETY: the monitor holds `thread` and waits for this child. `_exit` ends only this
     // process, and runs none of the program's exit handlers.
     unsafe {
         libc::alarm(channel::TIME_LIMIT_SECS);
-        let reading = &*reading.cast::<Reading>();
-        (reading.hooks.send_details)(reading);
+        let thread = &*thread.cast::<CrashedThread>();
+        (thread.hooks.send_details)(thread);
         libc::_exit(0)
     }
 }

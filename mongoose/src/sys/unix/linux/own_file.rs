@@ -5,24 +5,46 @@ use std::{mem, slice};
 
 const PATH: &CStr = c"/proc/self/exe";
 
-/// Whether `/proc/self/exe` is this program. Safe in a signal handler.
+#[cfg(target_pointer_width = "32")]
+type Segment = libc::Elf32_Phdr;
+#[cfg(target_pointer_width = "64")]
+type Segment = libc::Elf64_Phdr;
+
+/// The executable's program headers.
+fn segments() -> &'static [Segment] {
+    // SAFETY: the auxiliary vector describes the program's own headers, which stay mapped.
+    unsafe {
+        let [start, count] = [libc::AT_PHDR, libc::AT_PHNUM].map(|key| libc::getauxval(key));
+        slice::from_raw_parts(start as *const Segment, count as usize)
+    }
+}
+
+fn segment(kind: u32) -> Option<&'static Segment> {
+    segments().iter().find(|segment| segment.p_type == kind)
+}
+
+/// Whether this code is a part of the executable, and not of a shared library.
+pub fn is_in_executable() -> bool {
+    // Only an executable that is linked statically lacks this header.
+    let Some(headers) = segment(libc::PT_PHDR) else { return true };
+    let bias = segments().as_ptr().addr().wrapping_sub(headers.p_vaddr as usize);
+    let ours = (is_in_executable as *const ()).addr().wrapping_sub(bias);
+    segments().iter().any(|segment| {
+        segment.p_type == libc::PT_LOAD
+            && ours.wrapping_sub(segment.p_vaddr as usize) < segment.p_memsz as usize
+    })
+}
+
+/// Whether `/proc/self/exe` is this program. This is safe in a signal handler.
 pub fn is_at_path() -> bool {
-    #[cfg(target_pointer_width = "32")]
-    type Segment = libc::Elf32_Phdr;
-    #[cfg(target_pointer_width = "64")]
-    type Segment = libc::Elf64_Phdr;
     const PROC_SUPER_MAGIC: u32 = 0x9fa0;
 
-    // SAFETY: the auxiliary vector describes the program's own headers, which stay mapped. All
-    // zeros is a valid `statfs`, which the call only fills.
+    // SAFETY: the first call only reads the auxiliary vector. All zeros is a valid `statfs`, which
+    // the second only fills.
     unsafe {
-        let [headers, count, loader] =
-            [libc::AT_PHDR, libc::AT_PHNUM, libc::AT_BASE].map(|key| libc::getauxval(key) as usize);
         // After `ld.so program`, it is the loader that the kernel started.
-        let was_loaded_by_hand = loader == 0
-            && slice::from_raw_parts(headers as *const Segment, count)
-                .iter()
-                .any(|segment| segment.p_type == libc::PT_INTERP);
+        let was_loaded_by_hand =
+            libc::getauxval(libc::AT_BASE) == 0 && segment(libc::PT_INTERP).is_some();
         // After a `chroot`, anything may be there.
         let mut mount: libc::statfs = mem::zeroed();
         !was_loaded_by_hand

@@ -1,0 +1,214 @@
+//! The order in which one batch of incidents goes through the reporters, as a state machine.
+//!
+//! The batch is redacted, then stored in the logs and the outbox, then shown on the console, and
+//! only then given to anything else. Every wait has a limit, so no reporter can hold up another.
+
+use std::time::Duration;
+
+/// How long a redactor may take. Most of the deadline must be left for the reporters.
+const REDACTOR_PATIENCE: Duration = Duration::from_secs(1);
+/// How long the rest waits for a disk that is slow. The write may still succeed afterwards.
+pub const DISK_PATIENCE: Duration = Duration::from_secs(1);
+
+/// What the plan needs to know of a reporter.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Kind {
+    /// It is switched off, or is no reporter at all.
+    Absent,
+    Redactor,
+    Log,
+    Console,
+    /// It sends through the outbox.
+    #[cfg_attr(not(feature = "_sender"), allow(dead_code, reason = "no sender is built"))]
+    Sender,
+    /// It has this time limit in place of the deadline.
+    Dialog(Duration),
+    Other,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Step {
+    Redact,
+    /// Write the batch to a log, or to a sender's outbox.
+    Store,
+    /// Send it, show it in a dialog, or give it to a reporter of the user's.
+    Deliver,
+}
+
+/// One step of one reporter, which is known by its position in the list.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Call {
+    pub reporter: usize,
+    pub step: Step,
+}
+
+/// What became of a call.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Outcome {
+    /// The reporter has the details of the whole batch.
+    Recorded,
+    /// It did its work, but that was not to record them all.
+    Done,
+    Failed,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Action {
+    /// Begin the call, and tell the plan of its outcome.
+    Start(Call),
+    /// The call has run out of time, and counts as failed.
+    GiveUp(Call),
+    /// No reporter has the details, so write them to stderr.
+    FallBack {
+        has_log_failed: bool,
+    },
+    /// Show the fatal incident on the console.
+    Show {
+        after_fallback: bool,
+    },
+    /// Ask again when a call has ended, or at this time.
+    Wait(Duration),
+    Finish,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Phase {
+    /// The redactors before this position have had their turn.
+    Redacting(usize),
+    /// The console waits for the disk until this time.
+    Storing(Duration),
+    Delivering,
+    /// Only dialogs are left.
+    Closing,
+}
+
+pub struct Plan {
+    reporters: Vec<Kind>,
+    is_fatal: bool,
+    deadline: Duration,
+    phase: Phase,
+    /// What has been decided and not yet handed out, the next action last.
+    decided: Vec<Action>,
+    /// Each call that has no outcome yet, with its time limit.
+    running: Vec<(Call, Duration)>,
+    /// The senders whose outbox has the batch, and which have yet to be told to send it.
+    stored: Vec<usize>,
+    is_recorded: bool,
+    has_fallen_back: bool,
+    has_log_failed: bool,
+}
+
+impl Plan {
+    /// All times count from the start of the batch.
+    pub fn new(reporters: Vec<Kind>, is_fatal: bool, deadline: Duration) -> Self {
+        Self {
+            reporters,
+            is_fatal,
+            deadline,
+            phase: Phase::Redacting(0),
+            decided: Vec::new(),
+            running: Vec::new(),
+            stored: Vec::new(),
+            is_recorded: false,
+            has_fallen_back: false,
+            has_log_failed: false,
+        }
+    }
+
+    pub fn finish(&mut self, call: Call, outcome: Outcome) {
+        self.running.retain(|(running, _)| *running != call);
+        self.is_recorded |= outcome == Outcome::Recorded;
+        match (self.reporters[call.reporter], call.step, outcome) {
+            (Kind::Log, _, Outcome::Failed) => self.has_log_failed = true,
+            (Kind::Sender, Step::Store, Outcome::Done) => self.stored.push(call.reporter),
+            _ => {}
+        }
+    }
+
+    pub fn next(&mut self, now: Duration) -> Action {
+        loop {
+            if let Some(action) = self.decided.pop() {
+                return action;
+            }
+            if let Some(&(call, _)) = self.running.iter().find(|(_, limit)| now >= *limit) {
+                self.finish(call, Outcome::Failed);
+                return Action::GiveUp(call);
+            }
+            let first_limit = self.running.iter().map(|(_, limit)| *limit).min();
+            let is_dialog =
+                |(call, _): &(Call, _)| matches!(self.reporters[call.reporter], Kind::Dialog(_));
+            match (self.phase, first_limit) {
+                (Phase::Redacting(from), None) => self.redact_or_store(from, now),
+                (Phase::Storing(until), Some(limit)) if now < until => {
+                    return Action::Wait(until.min(limit));
+                }
+                (Phase::Storing(_), _) => self.show_and_deliver(now),
+                (Phase::Delivering, _) if !self.stored.is_empty() => {
+                    let reporter = self.stored.remove(0);
+                    self.start(reporter, Step::Deliver, self.deadline);
+                }
+                (Phase::Delivering, _) if self.running.iter().all(is_dialog) => {
+                    self.fall_back();
+                    self.phase = Phase::Closing;
+                }
+                (_, Some(limit)) => return Action::Wait(limit),
+                (_, None) => return Action::Finish,
+            }
+        }
+    }
+
+    fn decide(&mut self, action: Action) {
+        self.decided.insert(0, action);
+    }
+
+    fn start(&mut self, reporter: usize, step: Step, limit: Duration) {
+        let call = Call { reporter, step };
+        self.running.push((call, limit));
+        self.decide(Action::Start(call));
+    }
+
+    fn redact_or_store(&mut self, from: usize, now: Duration) {
+        if let Some(next) =
+            (from..self.reporters.len()).find(|&at| self.reporters[at] == Kind::Redactor)
+        {
+            let half_of_the_rest = self.deadline.saturating_sub(now) / 2;
+            self.start(next, Step::Redact, now + REDACTOR_PATIENCE.min(half_of_the_rest));
+            self.phase = Phase::Redacting(next + 1);
+            return;
+        }
+        for reporter in 0..self.reporters.len() {
+            if matches!(self.reporters[reporter], Kind::Log | Kind::Sender) {
+                self.start(reporter, Step::Store, self.deadline);
+            }
+        }
+        self.phase = Phase::Storing(now + DISK_PATIENCE);
+    }
+
+    fn show_and_deliver(&mut self, now: Duration) {
+        // If it is known by now that nothing will record the details, the number comes after them.
+        let may_record = |kind: &Kind| matches!(kind, Kind::Sender | Kind::Other);
+        if self.running.is_empty() && !self.reporters.iter().any(may_record) {
+            self.fall_back();
+        }
+        if self.is_fatal {
+            self.decide(Action::Show { after_fallback: self.has_fallen_back });
+        }
+        for reporter in 0..self.reporters.len() {
+            match self.reporters[reporter] {
+                Kind::Other => self.start(reporter, Step::Deliver, self.deadline),
+                Kind::Dialog(limit) if self.is_fatal => {
+                    self.start(reporter, Step::Deliver, now + self.deadline + limit);
+                }
+                _ => {}
+            }
+        }
+        self.phase = Phase::Delivering;
+    }
+
+    fn fall_back(&mut self) {
+        if !self.is_recorded && !self.has_fallen_back {
+            self.has_fallen_back = true;
+            self.decide(Action::FallBack { has_log_failed: self.has_log_failed });
+        }
+    }
+}
