@@ -3,7 +3,7 @@
 use anyhow::{Result, bail, ensure};
 use mongoose_format::function_map::{FunctionMap, UnknownFormat};
 
-/// There is at least one.
+/// Returns the distinct maps in `binary`, or an error if it has none that can be read.
 pub fn find(binary: &[u8]) -> Result<Vec<FunctionMap<'_>>> {
     let mut maps: Vec<FunctionMap> = Vec::new();
     for map in FunctionMap::find_all(binary) {

@@ -43,7 +43,7 @@ pub enum Details {
     None,
     /// The middle of a long record.
     Text(String),
-    /// Still JSON, since only the newest of a bug's tracebacks is ever read.
+    /// The frames are kept as JSON, since only the newest of a bug's tracebacks is ever read.
     Json {
         frames: String,
         passed_to: Option<String>,
@@ -170,7 +170,7 @@ impl Record {
     }
 }
 
-/// A fingerprint or a call path.
+/// Reads a fingerprint or a call path, which are 16 hexadecimal digits each.
 pub fn parse_hash(text: &str) -> Option<u64> {
-    u64::from_str_radix(text, 16).ok().filter(|_| text.len() == 16)
+    if text.len() == 16 { u64::from_str_radix(text, 16).ok() } else { None }
 }

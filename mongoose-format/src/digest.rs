@@ -7,12 +7,12 @@ use std::collections::HashMap;
 
 const MULTIPLIER: u32 = 0x0100_0193;
 /// The top twelve bits of a digest are its anchor. They are made from only this many bytes at the
-/// start, so that one index of a message serves for pieces of any length.
+/// start, so that one index of a message serves for fragments of any length.
 const ANCHOR: usize = 4;
 
 /// What the map has of the fixed text between two of a literal's placeholders.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Piece {
+pub struct Fragment {
     pub len: usize,
     pub digest: u32,
 }
@@ -41,21 +41,25 @@ fn combined(anchor_hash: u32, whole_hash: u32) -> u32 {
 
 /// A text in which the digest of any part takes constant time.
 pub struct Text {
-    /// The hash of each beginning of it, from the empty one. Mixing is linear, so it is done here.
+    /// The hash of each prefix of the text, starting with the empty one. They are stored mixed, which
+    /// is possible because mixing is only a multiplication.
     hashes: Vec<u32>,
     /// For each width of anchor, the positions that have each anchor, in order.
     anchors: [OnceCell<Vec<Vec<u32>>>; ANCHOR],
-    /// For a length and a common anchor, the digests that occur. Many literals ask for the same.
-    sieves: RefCell<HashMap<(usize, u32), Sieve>>,
+    /// For a length and a common anchor, the digests that occur in the text. Many literals have the
+    /// same length and first word, and without these each would hash the same positions again. That
+    /// more than doubles the time for a long message.
+    filters: RefCell<HashMap<(usize, u32), BloomFilter>>,
 }
 
 /// An anchor is common if it has more positions than this.
 const FEW: usize = 64;
 
-/// A bit for each value of a digest's lowest thirteen bits.
-struct Sieve([u64; 128]);
+/// A Bloom filter with one hash function: it has a bit for each value of a digest's lowest
+/// thirteen bits.
+struct BloomFilter([u64; 128]);
 
-impl Sieve {
+impl BloomFilter {
     fn of(digests: impl Iterator<Item = u32>) -> Self {
         let mut bits = [0; 128];
         digests.for_each(|digest| bits[digest as usize / 64 % 128] |= 1 << (digest % 64));
@@ -75,7 +79,7 @@ impl Text {
             mixed(hash)
         });
         let hashes = [0].into_iter().chain(hashes).collect();
-        Self { hashes, anchors: Default::default(), sieves: Default::default() }
+        Self { hashes, anchors: Default::default(), filters: Default::default() }
     }
 
     fn len(&self) -> usize {
@@ -89,53 +93,54 @@ impl Text {
         move |at| ends[at].wrapping_sub(starts[at].wrapping_mul(shift))
     }
 
-    fn has(&self, piece: Piece, at: usize) -> bool {
-        combined(self.hasher(piece.len.min(ANCHOR))(at), self.hasher(piece.len)(at)) == piece.digest
+    fn has(&self, fragment: Fragment, at: usize) -> bool {
+        combined(self.hasher(fragment.len.min(ANCHOR))(at), self.hasher(fragment.len)(at))
+            == fragment.digest
     }
 
-    /// The end of the first `piece` that lies between two positions.
-    fn find(&self, piece: Piece, from: usize, to: usize) -> Option<usize> {
-        let (width, last) = (piece.len.min(ANCHOR), to.checked_sub(piece.len)?);
+    /// The end of the first `fragment` that lies between two positions.
+    fn find(&self, fragment: Fragment, from: usize, to: usize) -> Option<usize> {
+        let (width, last) = (fragment.len.min(ANCHOR), to.checked_sub(fragment.len)?);
         let anchors = self.anchors[width.checked_sub(1)?].get_or_init(|| {
             let (mut anchors, hash) = (vec![Vec::new(); 1 << 12], self.hasher(width));
             (0..=self.len() - width)
                 .for_each(|at| anchors[hash(at) as usize >> 20].push(at as u32));
             anchors
         });
-        let (positions, hash) = (&anchors[piece.digest as usize >> 20], self.hasher(piece.len));
+        let (positions, hash) =
+            (&anchors[fragment.digest as usize >> 20], self.hasher(fragment.len));
         let count_before = |limit: usize| positions.partition_point(|&at| (at as usize) < limit);
         if positions.len() > FEW {
-            let fitting = &positions[..count_before(self.len() - piece.len + 1)];
-            let sift = || Sieve::of(fitting.iter().map(|&at| hash(at as usize) >> 12));
-            let mut sieves = self.sieves.borrow_mut();
-            if !sieves
-                .entry((piece.len, piece.digest >> 20))
-                .or_insert_with(sift)
-                .may_have(piece.digest)
+            let fitting = &positions[..count_before(self.len() - fragment.len + 1)];
+            let new_filter = || BloomFilter::of(fitting.iter().map(|&at| hash(at as usize) >> 12));
+            let mut filters = self.filters.borrow_mut();
+            if !filters
+                .entry((fragment.len, fragment.digest >> 20))
+                .or_insert_with(new_filter)
+                .may_have(fragment.digest)
             {
                 return None;
             }
         }
         let within = positions.get(count_before(from)..count_before(last + 1))?;
-        let is_it = |&&at: &&u32| hash(at as usize) >> 12 == piece.digest & 0xf_ffff;
-        within.iter().find(is_it).map(|&at| at as usize + piece.len)
+        let is_it = |&&at: &&u32| hash(at as usize) >> 12 == fragment.digest & 0xf_ffff;
+        within.iter().find(is_it).map(|&at| at as usize + fragment.len)
     }
 
-    pub fn fits(&self, pieces: &[Piece]) -> bool {
-        match *pieces {
+    /// Whether the text can be made by filling in the placeholders between `fragments`.
+    pub fn fits(&self, fragments: &[Fragment]) -> bool {
+        match *fragments {
             [] => false,
             [whole] => whole.len == self.len() && self.has(whole, 0),
             [first, ref middle @ .., last] => {
-                self.len().checked_sub(last.len).filter(|&end| end >= first.len).is_some_and(
-                    |end| {
-                        self.has(first, 0)
-                            && self.has(last, end)
-                            && middle
-                                .iter()
-                                .try_fold(first.len, |from, &piece| self.find(piece, from, end))
-                                .is_some()
-                    },
-                )
+                if first.len.saturating_add(last.len) > self.len() {
+                    return false;
+                }
+                let end = self.len() - last.len;
+                let find_next = |from, &fragment: &Fragment| self.find(fragment, from, end);
+                self.has(first, 0)
+                    && self.has(last, end)
+                    && middle.iter().try_fold(first.len, find_next).is_some()
             }
         }
     }
@@ -145,22 +150,22 @@ impl Text {
 mod tests {
     use super::*;
 
-    fn piece(bytes: &[u8]) -> Piece {
-        Piece { len: bytes.len(), digest: digest(bytes) }
+    fn fragment(bytes: &[u8]) -> Fragment {
+        Fragment { len: bytes.len(), digest: digest(bytes) }
     }
 
-    /// With two letters every anchor is common, so a long text goes through the sieves.
+    /// With two letters every anchor is common, so a long text goes through the filters.
     #[test]
-    fn a_piece_is_found_where_a_plain_search_finds_it() {
+    fn a_fragment_is_found_where_a_plain_search_finds_it() {
         let mut rng = fastrand::Rng::with_seed(3);
         for text_len in [40, 3000] {
-            let mut letters = |len| String::from_iter((0..len).map(|_| rng.char('a'..='b')));
+            let mut letters = |len| (0..len).map(|_| rng.char('a'..='b')).collect::<String>();
             let whole = letters(text_len);
             let text = Text::new(whole.as_bytes());
             for round in 0..200 {
                 let (part, from, to) = (letters(1 + round % 14), round % 9, text_len - round % 7);
                 let expected = whole[from..to].find(&part).map(|at| from + at + part.len());
-                assert_eq!(text.find(piece(part.as_bytes()), from, to), expected, "{part}");
+                assert_eq!(text.find(fragment(part.as_bytes()), from, to), expected, "{part}");
             }
         }
     }

@@ -32,7 +32,7 @@ pub struct Symbol {
     pub line: Option<u32>,
     /// From 1.
     pub column: Option<u32>,
-    /// Who says so.
+    /// Where this information comes from.
     pub origin: Origin,
 }
 
@@ -44,7 +44,7 @@ pub enum Origin {
     Compiler,
     /// The frame table, whose files are those of the map.
     Table,
-    /// The same, but the line tells only the function.
+    /// The frame table, for a call whose line is lost. The line given only identifies the function.
     TableWithoutLine,
     /// The frame table, which has only the crate's name.
     Dependency,
@@ -68,7 +68,7 @@ pub struct NamedFrame {
 }
 
 impl<'a> Locator<'a> {
-    /// `None` for a frame of the runtime.
+    /// Names the frame that `symbol` describes. Returns `None` if it is Rust's or Mongoose's own.
     pub fn name_frame(&self, symbol: &Symbol) -> Option<NamedFrame> {
         let name = symbol::clean(&symbol.name);
         let mut frame = NamedFrame::default();
@@ -77,7 +77,8 @@ impl<'a> Locator<'a> {
         if symbol.origin == Origin::Table || (by_line.is_some() && !is_from_table) {
             frame.line = symbol.line;
         }
-        // The v0 mangling names the shim that calls a closure or a function after that.
+        // Under the v0 mangling, the shim that calls a closure or a function is named after its
+        // callee, and would pass for the user's code.
         if by_line.is_none() && text::contains(&name, " as core::ops::function::Fn") {
             return None;
         }
@@ -92,7 +93,7 @@ impl<'a> Locator<'a> {
         }
 
         if symbol.origin != Origin::Compiler {
-            // Such as derived code, which is in the user's file but in none of its functions.
+            // Derived code, for example, is in the user's file but in none of its functions.
             (frame.file, frame.in_app) = (symbol.file.clone(), true);
             return is_from_table.then_some(frame);
         }
@@ -111,9 +112,12 @@ impl<'a> Locator<'a> {
         Some(frame)
     }
 
-    /// For an inlined call that has lost its line: the only function of that name in its file.
+    /// Names an inlined call that has lost its line, if its file has only one function of that name.
     fn by_bare_name(&self, symbol: &Symbol, name: &str) -> Option<Function<'a>> {
-        let path = paths::normalize(symbol.file.as_deref().filter(|_| symbol.line.is_none())?);
+        if symbol.line.is_some() {
+            return None;
+        }
+        let path = paths::normalize(symbol.file.as_deref()?);
         let file = self.files_ending(&path).into_iter().find(|file| {
             paths::before_ending(&path, file.path.text)
                 .is_some_and(|dir| file.path.outside || !paths::is_fetched(dir))
@@ -121,13 +125,17 @@ impl<'a> Locator<'a> {
         let mut found = Vec::new();
         self.map.each_in(file, &mut |entry| {
             let is_named = entry.segments.last().is_some_and(|own| own.name == name.as_bytes());
-            found.extend(is_named.then(|| entry.to_function()));
+            if is_named {
+                found.push(entry.to_function());
+            }
         });
-        found.pop().filter(|_| found.is_empty())
+        if found.len() == 1 { found.pop() } else { None }
     }
 
-    /// Debug info has absolute paths, and the map does not know where the workspace was. A path
-    /// that merely ends like a file of the map counts when the symbol bears it out.
+    /// Finds the function by the symbol's file and line.
+    ///
+    /// Debug info has absolute paths, and the map does not know where the workspace was. So a path
+    /// that only ends like a file of the map is accepted if the symbol's name confirms it.
     fn by_line(&self, symbol: &Symbol, name: &str) -> Option<Function<'a>> {
         let path = paths::normalize(symbol.file.as_deref()?);
         let position = (symbol.line?, symbol.column.unwrap_or(0));
@@ -136,7 +144,7 @@ impl<'a> Locator<'a> {
         }
         self.files_ending(&path).into_iter().find_map(|file| {
             let function = self.function_in(file, position)?;
-            let borne_out = if text::contains(name, "::") {
+            let is_confirmed = if text::contains(name, "::") {
                 text::contains(name, &[file.crate_name, "::"].concat())
             } else {
                 // Line tables alone give bare names, and none at all for a closure.
@@ -144,7 +152,7 @@ impl<'a> Locator<'a> {
                     .is_some_and(|dir| !paths::is_fetched(dir))
                     && (name.is_empty() || symbol::last_name(&function.path) == Some(name))
             };
-            borne_out.then_some(function)
+            is_confirmed.then_some(function)
         })
     }
 }

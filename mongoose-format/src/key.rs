@@ -5,7 +5,7 @@ use std::fmt;
 use crate::paths::{CrateFile, without_suffix};
 use crate::text;
 
-/// 64-bit FNV-1a.
+/// Hashes a key with 64-bit FNV-1a.
 pub fn fingerprint(key: &str) -> u64 {
     key.bytes().fold(0xcbf2_9ce4_8422_2325, |hash, byte| {
         (hash ^ u64::from(byte)).wrapping_mul(0x0100_0000_01b3)
@@ -41,8 +41,10 @@ pub fn identifier_of(key: &str) -> Digits {
 
 /// Reads exactly five digits.
 pub fn parse_identifier(digits: &str) -> Option<Digits> {
-    let is_valid = digits.len() == 5 && digits.bytes().all(|byte| byte.is_ascii_digit());
-    digits.parse().ok().filter(|_| is_valid).map(Digits)
+    if digits.len() != 5 || !digits.bytes().all(|byte| byte.is_ascii_digit()) {
+        return None;
+    }
+    digits.parse().ok().map(Digits)
 }
 
 fn with_literal(key: String, literal: Option<&str>) -> String {
@@ -52,17 +54,18 @@ fn with_literal(key: String, literal: Option<&str>) -> String {
     }
 }
 
-/// A panic outside the user's functions. The line is left out because every release moves it.
+/// The key of a panic outside the user's functions. The line is left out because every
+/// release moves it.
 pub fn elsewhere(file: &CrateFile, column: u32, literal: Option<&str>) -> String {
     with_literal(format!("{}:{column}", file.path()), literal)
 }
 
-/// A panic that another hook kept from us.
+/// The key of a panic that another hook kept from us.
 pub fn unlocated(literal: Option<&str>) -> String {
     with_literal("unknown location".to_owned(), literal)
 }
 
-/// An error that `main` returned. `type_name` is that of [`std::any::type_name`].
+/// The key of an error that `main` returned. `type_name` is that of [`std::any::type_name`].
 pub fn error(type_name: &str, variant: Option<&str>) -> String {
     let path = type_name.split('<').next().unwrap_or(type_name);
     let segments = text::split(path, "::");
@@ -77,12 +80,12 @@ pub fn error(type_name: &str, variant: Option<&str>) -> String {
     key
 }
 
-/// A signal in one of the user's functions.
+/// The key of a signal in one of the user's functions.
 pub fn signal_in(signal: &str, function: &str) -> String {
     format!("{signal} {function}")
 }
 
-/// A signal where no function is known.
+/// The key of a signal where no function is known.
 pub fn signal_at(signal: &str, module: &str, offsets: &[u64]) -> String {
     offsets.iter().fold(format!("{signal} {module}"), |key, offset| format!("{key}+{offset:#x}"))
 }

@@ -12,7 +12,7 @@ pub struct Locator<'a> {
 }
 
 impl<'a> Locator<'a> {
-    /// `aliases` are path prefixes as the compiler spells them, and as the map does.
+    /// Wraps a map. `aliases` are path prefixes as the compiler spells them, and as the map does.
     pub fn new(map: FunctionMap<'a>, aliases: &'a [(&'a str, &'a str)]) -> Self {
         Self { map, aliases }
     }
@@ -69,7 +69,8 @@ impl<'a> Locator<'a> {
         files
     }
 
-    /// Columns decide only between functions that share the line: debug info often has none.
+    /// The innermost function around a position. The column decides only between functions that
+    /// share the line, because debug info often has none.
     pub(crate) fn function_in(&self, file: &File<'a>, position: Position) -> Option<Function<'a>> {
         let (mut exact, mut on_line) = (None, None);
         self.map.each_in(file, &mut |entry| {

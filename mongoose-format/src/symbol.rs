@@ -70,7 +70,7 @@ fn likeness(entry: &Entry, symbol: &[&str]) -> Option<usize> {
         return None;
     }
     let function = entry.to_function();
-    let own_words = Vec::from_iter(words(&function.path));
+    let own_words: Vec<_> = words(&function.path).collect();
     if own_words == symbol {
         return Some(usize::MAX);
     }

@@ -4,7 +4,7 @@
 use fastrand::Rng;
 
 use crate::blob::checksum;
-use crate::frame_table::{Encoder, FrameTable, Link, MAGIC, Sort};
+use crate::frame_table::{Encoder, FrameTable, Link, LinkKind, MAGIC};
 use crate::function_map::{self, Entry, File, Function, FunctionMap, Item, Label, Span, Wording};
 use crate::locate::Locator;
 
@@ -19,18 +19,18 @@ fn any_table(rng: &mut Rng) -> (Vec<u8>, Vec<Vec<Link>>) {
     for _ in 0..rng.usize(1..700) {
         chain.truncate(chain.len().saturating_sub(rng.choice([0, 1, 1, 1, 2, 20]).unwrap()));
         for _ in 0..rng.choice([0, 1, 1, 1, 2, 3, 5]).unwrap() {
-            let sorts = [
-                Sort::Line,
-                Sort::Line,
-                Sort::Lost,
-                Sort::Column(rng.u32(..300)),
-                Sort::Dependency,
+            let kinds = [
+                LinkKind::Line,
+                LinkKind::Line,
+                LinkKind::Lost,
+                LinkKind::Column(rng.u32(..300)),
+                LinkKind::Dependency,
             ];
             let lines = rng.choice([2, 100, 100_000]).unwrap();
             chain.push(Link {
                 name: rng.u32(..2),
                 line: rng.u32(..lines),
-                sort: rng.choice(sorts).unwrap(),
+                kind: rng.choice(kinds).unwrap(),
             });
         }
         let (start, len) = (100 + chains.len() as u32, rng.usize(1..4));
@@ -106,12 +106,12 @@ fn any_file<'a>(rng: &mut Rng, module: &str, file: &'a str) -> (Vec<Entry>, Vec<
         let item = match rng.u8(..5) {
             0 => Item::Scope,
             1 => Item::TraitImpl { trait_name: name(rng) },
-            2 => Item::Loose(span),
+            2 => Item::OtherCode(span),
             _ => Item::Function(span),
         };
         let entry = Entry { depth: path.len(), name: name(rng), item };
         path.push(entry.segment());
-        if matches!(entry.item, Item::Function(_) | Item::Loose(_)) {
+        if matches!(entry.item, Item::Function(_) | Item::OtherCode(_)) {
             let path = format!("{module}::{}", path.join("::"));
             functions.push(Function { path, file, lines: (span.start.0, span.end.0) });
         }
@@ -170,16 +170,16 @@ fn a_message_leads_to_the_function_that_has_its_literal() {
     for line in 1..=300 {
         let span = Span { start: (line, 1), end: (line, 80) };
         entries.push(Entry { depth: 0, name: format!("f{line}"), item: Item::Function(span) });
-        let mut pieces: Vec<_> = (0..rng.usize(1..5)).map(|_| letters(&mut rng)).collect();
+        let mut fragments: Vec<_> = (0..rng.usize(1..5)).map(|_| letters(&mut rng)).collect();
         // The line's number keeps one literal from fitting another's message.
-        rng.choice(&mut pieces).unwrap().extend(format!("<{line}>").bytes());
+        rng.choice(&mut fragments).unwrap().extend(format!("<{line}>").bytes());
         if rng.bool() {
-            pieces.insert(0, Vec::new());
+            fragments.insert(0, Vec::new());
         }
         if rng.bool() {
-            pieces.push(Vec::new());
+            fragments.push(Vec::new());
         }
-        wordings.push(Wording { position: (line, 9), pieces });
+        wordings.push(Wording { position: (line, 9), fragments });
     }
     let (mut encoder, label) =
         (function_map::Encoder::default(), Label { text: "a.rs", outside: false });
@@ -189,9 +189,9 @@ fn a_message_leads_to_the_function_that_has_its_literal() {
 
     let locator = Locator::new(FunctionMap::parse(&blob).unwrap(), &[]);
     let read = locator.wordings();
-    for Wording { position, pieces } in wordings {
+    for Wording { position, fragments } in wordings {
         let message =
-            String::from_utf8(pieces.join("DATA".repeat(rng.usize(..3)).as_bytes())).unwrap();
+            String::from_utf8(fragments.join("DATA".repeat(rng.usize(..3)).as_bytes())).unwrap();
         let authors = locator.authors_of(&message, &read);
         let found: Vec<_> =
             authors.iter().map(|(literal, function)| (literal.position, &*function.path)).collect();
@@ -213,7 +213,7 @@ fn the_released_map_of_format_2_is_written_byte_for_byte() {
         function(0, "main", (7, 1), (7, 12)),
     ];
     let wording =
-        Wording { position: (3, 23), pieces: ["cannot read ", ": ", ""].map(Vec::from).into() };
+        Wording { position: (3, 23), fragments: ["cannot read ", ": ", ""].map(Vec::from).into() };
     let label = |text| Label { text, outside: false };
     let mut encoder = function_map::Encoder::default();
     encoder.begin_crate("shop", label(""));
@@ -254,7 +254,7 @@ fn entries_of<'a>(map: &FunctionMap<'a>, file: &File<'a>) -> Vec<Entry> {
             let item = match segment.trait_name {
                 Some(name) => Item::TraitImpl { trait_name: text(name) },
                 None if segment.is_function => Item::Function(span),
-                None if is_last => Item::Loose(span),
+                None if is_last => Item::OtherCode(span),
                 None => Item::Scope,
             };
             entries.push(Entry { depth, name: text(segment.name), item });

@@ -42,7 +42,8 @@ pub fn prefix(text: &str, limit: usize) -> &str {
     (0..=limit.min(text.len())).rev().find_map(|end| text.get(..end)).unwrap_or("")
 }
 
-/// Searched for directly, each module would put its own copy of std's search in the user's program.
+/// Like `str::contains`. Calling that directly would put a copy of std's generic search in the
+/// user's program for each module that does so.
 #[inline(never)]
 pub fn contains(text: &str, part: &str) -> bool {
     // Every caught panic is searched for some twenty phrases, and this rules out most of them.
@@ -50,13 +51,13 @@ pub fn contains(text: &str, part: &str) -> bool {
     may_start && part.len() <= text.len() && split_once(text, part).is_some()
 }
 
-/// `str::split_once`, in one copy likewise.
+/// Like `str::split_once`, but compiled only once. See [`contains`].
 #[inline(never)]
 pub fn split_once<'a>(text: &'a str, part: &str) -> Option<(&'a str, &'a str)> {
     text.split_once(part)
 }
 
-/// `str::split`, in one copy likewise.
+/// Like `str::split`, but compiled only once. See [`contains`].
 #[inline(never)]
 pub fn split<'a>(text: &'a str, part: &str) -> Vec<&'a str> {
     text.split(part).collect()
@@ -115,9 +116,9 @@ pub fn scrub(text: &str, home: Option<&str>) -> String {
     };
     let continues_name =
         |character: char| character.is_alphanumeric() || matches!(character, '_' | '-');
-    let mut pieces = split(&text, home).into_iter();
-    let mut scrubbed = pieces.next().unwrap_or("").to_owned();
-    for after in pieces {
+    let mut parts = split(&text, home).into_iter();
+    let mut scrubbed = parts.next().unwrap_or("").to_owned();
+    for after in parts {
         let is_part_of_a_name =
             scrubbed.ends_with(continues_name) || after.starts_with(continues_name);
         scrubbed.extend([if is_part_of_a_name { home } else { "~" }, after]);
@@ -126,12 +127,12 @@ pub fn scrub(text: &str, home: Option<&str>) -> String {
 }
 
 fn hide_passwords(text: &str) -> String {
-    let mut pieces = split(text, "://").into_iter();
-    let mut hidden = pieces.next().unwrap_or("").to_owned();
-    for piece in pieces {
+    let mut parts = split(text, "://").into_iter();
+    let mut hidden = parts.next().unwrap_or("").to_owned();
+    for part in parts {
         let (start, stars, end) =
-            password_in(piece).map_or((0, "", 0), |(start, end)| (start, "***", end));
-        hidden.extend(["://", &piece[..start], stars, &piece[end..]]);
+            password_in(part).map_or((0, "", 0), |(start, end)| (start, "***", end));
+        hidden.extend(["://", &part[..start], stars, &part[end..]]);
     }
     hidden
 }

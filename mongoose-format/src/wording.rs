@@ -1,35 +1,39 @@
 //! Finds the literal from which an error's text was made. The map has only the length and a digest
-//! of each fixed piece of a literal; `docs/formats.md` describes them.
+//! of each fixed fragment of a literal; `docs/formats.md` describes them.
 
 use std::fmt::Write;
 
 use crate::blob::Reader;
-use crate::digest::{Piece, Text};
+use crate::digest::{Fragment, Text};
 use crate::function_map::{Function, Position};
 use crate::locate::Locator;
 
 /// A literal that becomes an error's text.
 pub struct Wording {
     file: usize,
-    /// Where it is.
+    /// The line and column at which it begins.
     pub position: Position,
-    /// Before, between and after its placeholders. Only the first and the last can be empty.
-    pieces: Vec<Piece>,
+    /// The fixed text before, between and after its placeholders. Only the first and the last
+    /// fragment can be empty.
+    fragments: Vec<Fragment>,
 }
 
 impl Wording {
     /// The key of a literal that several functions share.
     pub fn key(&self) -> String {
         let mut key = "wording".to_owned();
-        self.pieces.iter().for_each(|piece| _ = write!(key, " {}:{:08x}", piece.len, piece.digest));
+        self.fragments
+            .iter()
+            .for_each(|fragment| _ = write!(key, " {}:{:08x}", fragment.len, fragment.digest));
         key
     }
 
-    /// Data cannot change how a text begins or ends, so that counts most.
+    /// Orders the literals that fit one message, with the best last. Long fixed ends count most,
+    /// because the values in placeholders can imitate the middle of another literal but not its ends.
     fn rank(&self) -> impl Ord {
-        let ends =
-            [self.pieces.first(), self.pieces.last()].map(|piece| piece.map(|piece| piece.len));
-        (ends, self.pieces.iter().map(|piece| piece.len).sum::<usize>(), &self.pieces)
+        let ends = [self.fragments.first(), self.fragments.last()]
+            .map(|fragment| fragment.map(|fragment| fragment.len));
+        (ends, self.fragments.iter().map(|fragment| fragment.len).sum::<usize>(), &self.fragments)
     }
 }
 
@@ -41,7 +45,7 @@ impl<'a> Locator<'a> {
         wordings
     }
 
-    /// The function that holds it.
+    /// The function that contains `wording`.
     pub fn author_of(&self, wording: &Wording) -> Option<Function<'a>> {
         self.function_in(self.map.files.get(wording.file)?, wording.position)
     }
@@ -53,11 +57,12 @@ impl<'a> Locator<'a> {
         wordings: &'w [Wording],
     ) -> Vec<(&'w Wording, Function<'a>)> {
         let text = Text::new(text.as_bytes());
-        let fitting = Vec::from_iter(wordings.iter().filter(|wording| text.fits(&wording.pieces)));
+        let fitting: Vec<_> =
+            wordings.iter().filter(|wording| text.fits(&wording.fragments)).collect();
         let Some(best) = fitting.iter().copied().max_by_key(|wording| wording.rank()) else {
             return Vec::new();
         };
-        let same = fitting.into_iter().filter(|wording| wording.pieces == best.pieces);
+        let same = fitting.into_iter().filter(|wording| wording.fragments == best.fragments);
         same.filter_map(|wording| Some((wording, self.author_of(wording)?))).collect()
     }
 }
@@ -68,12 +73,12 @@ fn read(mut reader: Reader, wordings: &mut Vec<Wording>) -> Option<()> {
         for _ in 0..reader.number()? {
             line = line.checked_add(reader.number()?)?;
             let mut wording =
-                Wording { file, position: (line, reader.number()?), pieces: Vec::new() };
+                Wording { file, position: (line, reader.number()?), fragments: Vec::new() };
             for _ in 0..reader.number()? {
                 let len = reader.number()? as usize;
                 wording
-                    .pieces
-                    .push(Piece { len, digest: if len == 0 { 0 } else { reader.u32_le()? } });
+                    .fragments
+                    .push(Fragment { len, digest: if len == 0 { 0 } else { reader.u32_le()? } });
             }
             wordings.push(wording);
         }

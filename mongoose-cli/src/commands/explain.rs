@@ -55,7 +55,7 @@ fn candidates<'a>(digits: Digits, locator: &Locator<'a>, with_signals: bool) -> 
         .functions()
         .into_iter()
         .map(|function| (locator.map.key_of(&function.path), function));
-    let functions = Vec::from_iter(functions);
+    let functions: Vec<_> = functions.into_iter().collect();
     let matching = |signal: Option<&'static str>| {
         let is_it = move |key: &str| {
             identifier_of(&signal.map_or(key.to_owned(), |signal| signal_in(signal, key))) == digits
@@ -63,11 +63,11 @@ fn candidates<'a>(digits: Digits, locator: &Locator<'a>, with_signals: bool) -> 
         let found = functions.iter().filter(move |(key, _)| is_it(key));
         found.map(move |(_, function)| Candidate { signal, function: function.clone() })
     };
-    let mut candidates = Vec::from_iter(matching(None));
+    let mut candidates: Vec<_> = matching(None).collect();
 
     let wordings = locator.wordings();
     let shared = wordings.iter().filter(|wording| identifier_of(&wording.key()) == digits);
-    let mut authors = Vec::from_iter(shared.filter_map(|wording| locator.author_of(wording)));
+    let mut authors: Vec<_> = shared.filter_map(|wording| locator.author_of(wording)).collect();
     authors.dedup();
     if authors.len() > 1 {
         candidates.extend(authors.into_iter().map(|function| Candidate { signal: None, function }));

@@ -25,7 +25,7 @@ pub fn run(command: Command, out: &mut dyn Write) -> Result<Status> {
         Command::Moved(arguments) => moved::run(&arguments, out),
         Command::Strip(arguments) => strip::run(&arguments, out),
         Command::Completions { shell } => {
-            // Given a closed pipe directly, it would panic.
+            // clap_complete panics if it writes to a closed pipe, so it writes to a buffer.
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Command::command(), "mongoose", &mut script);
             out.write_all(&script)?;

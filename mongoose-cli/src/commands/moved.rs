@@ -25,9 +25,10 @@ pub fn run(arguments: &Moved, out: &mut dyn Write) -> Result<Status> {
     for function in &new.functions {
         first_path(&function.path, &new_map.moves, &mut |index, _| _ = used.insert(index));
     }
-    // It may be about a type that has no functions, and is the error that `main` returns.
-    let idle =
-        Vec::from_iter(new_map.moves.iter().enumerate().filter(|(index, _)| !used.contains(index)));
+    // An unused entry is only a warning. It may name a type that has no functions, but is the
+    // error that `main` returns.
+    let idle: Vec<_> =
+        new_map.moves.iter().enumerate().filter(|(index, _)| !used.contains(index)).collect();
     for (_, (path, _)) in &idle {
         output::complain("warning", &format!("the entry {path:?} matches no function"));
     }

@@ -67,7 +67,7 @@ pub fn run(arguments: &Show, out: &mut dyn Write) -> Result<Status> {
         resolvable.as_ref().filter(|found| found.newest.is_empty())
     {
         if !other_builds.is_empty() {
-            let theirs = Vec::from_iter(other_builds.iter().map(String::as_str)).join(", ");
+            let theirs = other_builds.iter().map(String::as_str).collect::<Vec<_>>().join(", ");
             bail!(
                 "the debug file is of another build: its build id is {}, and the incidents have {theirs}",
                 file.build_id
@@ -95,7 +95,7 @@ fn write_bug(row: &Row, resolvable: Option<&Resolvable>, out: &mut dyn Write) ->
     output::write_fields(row.facts(), out)?;
 
     writeln!(out, "\nVariants:")?;
-    let mut variants = Vec::from_iter(&bug.variants);
+    let mut variants: Vec<_> = bug.variants.iter().collect();
     variants.sort_by_key(|(_, count)| Reverse(**count));
     for (Variant { place, call_path }, count) in variants {
         let place = place.as_ref().map_or_else(

@@ -138,8 +138,10 @@ fn read_member(
 ) -> io::Result<()> {
     source.budget.members.update(|count| count + 1);
     source.budget.spend(0)?;
-    match content.filter(|_| !name.split('/').any(super::is_clutter)) {
-        Some(content) => source.within(name, |source| visit(content, source)),
-        None => Ok(()),
+    match content {
+        Some(content) if !name.split('/').any(super::is_clutter) => {
+            source.within(name, |source| visit(content, source))
+        }
+        _ => Ok(()),
     }
 }

@@ -42,7 +42,7 @@ impl JsonBlock {
             || (self.depth > 0 && text.starts_with(|first: char| first.is_ascii_digit()))
     }
 
-    /// `is_ended` is false for a piece of a very long line.
+    /// `is_ended` is false for a chunk of a very long line.
     pub fn push(
         &mut self,
         text: &str,
@@ -70,11 +70,10 @@ impl JsonBlock {
                 self.text.push(character);
             }
             if was_inside && self.depth == 0 {
-                match self.text.len() > RECORD_LIMIT {
-                    true => warn(self.line, "this record is over 8 MiB, and is skipped"),
-                    false => {
-                        records.extend(json::read(&self.text, &mut |cause| warn(self.line, cause)))
-                    }
+                if self.text.len() > RECORD_LIMIT {
+                    warn(self.line, "this record is over 8 MiB, and is skipped");
+                } else {
+                    records.extend(json::read(&self.text, &mut |cause| warn(self.line, cause)));
                 }
             }
         }

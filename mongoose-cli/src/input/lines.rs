@@ -21,7 +21,7 @@ pub struct Lines<'a> {
     input: BufReader<Box<dyn Read + 'a>>,
     line: Line,
     after_carriage_return: bool,
-    /// The last line was only a piece of a JSON array that is all on one line.
+    /// The last line was only a chunk of a JSON array that is all on one line.
     is_within_array: bool,
 }
 
@@ -69,17 +69,17 @@ impl<'a> Lines<'a> {
                 .then(|| memchr::memmem::rfind(available, b"},"))
                 .flatten();
             self.is_within_array = after_object.is_some();
-            let piece =
+            let chunk =
                 &available[..end.or(after_object.map(|at| at + 1)).unwrap_or(available.len())];
-            line.is_too_long |= line.bytes.len() + piece.len() > RECORD_LIMIT;
+            line.is_too_long |= line.bytes.len() + chunk.len() > RECORD_LIMIT;
             if line.is_too_long {
                 line.bytes.clear()
             } else {
-                line.bytes.extend_from_slice(piece)
+                line.bytes.extend_from_slice(chunk)
             }
             line.is_ended = end.is_some();
             self.after_carriage_return = end.is_some_and(|end| available[end] == b'\r');
-            let used = piece.len() + usize::from(line.is_ended);
+            let used = chunk.len() + usize::from(line.is_ended);
             self.input.consume(used);
         }
         // A power cut leaves runs of zeros in a log.

@@ -88,7 +88,9 @@ impl LongRecord {
         let quoted = text.strip_prefix('"').and_then(|rest| rest.split_once("\":"));
         let Some((key, value)) = quoted.or_else(|| text.split_once(':')) else { return };
         let (record, value) = (&mut self.record, value.trim_start());
-        match key.strip_prefix("incident.").filter(|_| quoted.is_none()) {
+        // A quoted key is always session info, even if it looks like a field of the incident.
+        let field = if quoted.is_some() { None } else { key.strip_prefix("incident.") };
+        match field {
             None => record.session.push((key.to_owned(), value.to_owned())),
             Some("extended") => {
                 self.line_modulo_100 =
@@ -117,7 +119,7 @@ impl LongRecord {
         self.part == Part::Session && (self.has_last_field || self.line_modulo_100.is_none())
     }
 
-    /// `None` if it is too large.
+    /// Returns the record, or `None` if it is too large.
     pub fn finish(self) -> Option<Record> {
         let Self { mut record, mut frames, line_modulo_100, .. } = self;
         let signal = record.message.split(':').next().unwrap_or("");

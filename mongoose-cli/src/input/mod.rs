@@ -36,11 +36,10 @@ const RECORD_LIMIT: usize = 8 << 20;
 /// Gives `take` each record that the options ask for. A path that cannot be read stops no other.
 pub fn read(logs: &Logs, take: &mut dyn FnMut(Record)) -> Result<Status> {
     let stdin = [PathBuf::from("-")];
-    let paths = match logs.paths.is_empty() {
-        true if io::stdin().is_terminal() => bail!("name some logs or a folder, or pipe a log in"),
-        true => &stdin[..],
-        false => &logs.paths,
-    };
+    if logs.paths.is_empty() && io::stdin().is_terminal() {
+        bail!("name some logs or a folder, or pipe a log in");
+    }
+    let paths = if logs.paths.is_empty() { &stdin[..] } else { &logs.paths };
     let mut without_version = 0;
     let mut filter = |record: Record| {
         let is_of_version = |version| logs.app_version.iter().any(|wanted| wanted == version);
@@ -118,10 +117,11 @@ fn is_clutter(name: &str) -> bool {
 }
 
 fn open(path: &Path) -> io::Result<(String, Option<File>)> {
-    Ok(match path == "-" {
-        true => ("standard input".to_owned(), None),
-        false => (path.display().to_string(), Some(File::open(path)?)),
-    })
+    if path == "-" {
+        Ok(("standard input".to_owned(), None))
+    } else {
+        Ok((path.display().to_string(), Some(File::open(path)?)))
+    }
 }
 
 /// A file or the standard input, with a count of what it has given.

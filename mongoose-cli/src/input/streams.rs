@@ -13,7 +13,7 @@ use super::source::Source;
 use super::text::{self, TextLine, TextReader};
 use super::{RECORD_LIMIT, json};
 
-/// Past this many unfinished ones, the one that was used longest ago is closed.
+/// When more streams than this are open, the least recently used is closed.
 const MOST_STREAMS: usize = 200;
 /// Where collectors that write JSON put the line, and what they tell its writer by.
 const TEXT_FIELDS: [&str; 6] = ["log", "MESSAGE", "message", "msg", "textPayload", "line"];
@@ -168,17 +168,17 @@ impl Prefixed {
             Some((at, rest)) => (self.open.remove(at), rest),
             None if self.plain.is_in_record() => return self.plain.push(line, source),
             None => {
-                match text::record_position(text).filter(|_| !text.trim_start().starts_with('{')) {
+                let is_json = text.trim_start().starts_with('{');
+                let start = if is_json { None } else { text::record_position(text) };
+                match start {
                     Some(start) if !text[..start].trim().is_empty() => {
                         self.has_prefixes = true;
                         ((Prefix::of(&text[..start]), TextReader::default()), &text[start..])
                     }
                     // In a collector's log, most lines are about other things.
-                    None if self.has_prefixes
-                        && !self.plain.is_waiting()
-                        && !text.trim_start().starts_with('{') =>
-                    {
-                        return source.has_text = true;
+                    None if self.has_prefixes && !self.plain.is_waiting() && !is_json => {
+                        source.has_text = true;
+                        return;
                     }
                     _ => return self.plain.push(line, source),
                 }

@@ -48,7 +48,7 @@ pub struct TextReader {
     open: Open,
     /// The line before this one, if it was a rule that closed no record.
     open_rule: Option<u64>,
-    /// From a mail's own sentence, for the record that follows it.
+    /// The count of unsent incidents that a mail gave, which belongs to the next record.
     held_back: u64,
     has_records: bool,
     /// The first line since the last record that is part of none.
@@ -77,7 +77,7 @@ impl TextReader {
         matches!(self.open, Open::Long(_) | Open::Json(_))
     }
 
-    /// Whether the next line may be.
+    /// Whether the next line may be a part of a record that has begun.
     pub fn is_waiting(&self) -> bool {
         !matches!(self.open, Open::Nothing) || self.open_rule.is_some()
     }
@@ -132,7 +132,8 @@ impl TextReader {
             return self.add_to(JsonBlock::default(), text, line, source);
         }
         if let Some(number) = apology(text)
-            .filter(|_| short::position(text).is_none() && json::position(text).is_none())
+            && short::position(text).is_none()
+            && json::position(text).is_none()
         {
             (self.stray, self.lone_heading, self.has_records) = (None, None, false);
             return source.add_apology(number.digits);
@@ -155,7 +156,9 @@ impl TextReader {
             warn("this is only part of a record, and is skipped");
         } else {
             self.held_back = held_back(text).unwrap_or(self.held_back);
-            self.stray = self.stray.or(Some(line.number).filter(|_| self.has_records));
+            if self.has_records {
+                self.stray.get_or_insert(line.number);
+            }
             return;
         }
         // A greeting and a signature are nothing to warn about, but what lies between records is.
@@ -194,7 +197,9 @@ impl TextReader {
         if let Some(heading) = self.lone_heading {
             source.warn(heading, "this is only part of a record, and is skipped");
         }
-        if let Some(rule) = self.open_rule.filter(|_| self.has_records) {
+        if let Some(rule) = self.open_rule
+            && self.has_records
+        {
             source.warn(rule, "the file ends where a record begins");
         }
     }
@@ -219,7 +224,7 @@ fn held_back(text: &str) -> Option<u64> {
 /// The number in the console's last line, which may be in bold or within a sentence.
 fn apology(text: &str) -> Option<Number> {
     let words = text.split_once("Mongoose")?.1.split_whitespace();
-    let ["Incident", "Identifier:", number] = Vec::from_iter(words.take(3))[..] else {
+    let ["Incident", "Identifier:", number] = words.take(3).collect::<Vec<_>>()[..] else {
         return None;
     };
     let is_part =

@@ -23,7 +23,7 @@ pub fn propose(old: &Version, new: &Version) -> Proposal {
         (Some(was), _) => Some(&*old.functions[was].key),
         (None, function) => Some(&*function.key).filter(|key| *key != function.path),
     };
-    let wanted = Vec::from_iter((0..new.functions.len()).map(wanted));
+    let wanted: Vec<_> = (0..new.functions.len()).map(wanted).collect();
     let (table, keys) = table::shortest(old, new, &wanted);
 
     let (mut doubtful, mut lacking) = (Vec::new(), 0);

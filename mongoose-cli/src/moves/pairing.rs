@@ -44,11 +44,11 @@ pub fn pair(old: &Version, new: &Version) -> Pairs {
     pairing.by_same(|function| &function.key, |function| Some(&function.key));
     // Each pair may be the evidence for another.
     let mut before = usize::MAX;
-    while std::mem::replace(&mut before, pairing.fresh().len()) != before {
-        pairing.by_company();
+    while std::mem::replace(&mut before, pairing.added().len()) != before {
+        pairing.by_shared_prefix();
         pairing.by_name();
         pairing.by_position();
-        pairing.by_kindred_name();
+        pairing.by_similar_name();
     }
     let Pairing { mut pairs, is_taken, .. } = pairing;
     pairs.doubtful.iter_mut().for_each(|guess| _ = guess.take_if(|was| is_taken[*was]));
@@ -63,13 +63,13 @@ fn words(function: &Function) -> impl Iterator<Item = &str> {
     function.name.split('_').filter(|word| word.len() > 2)
 }
 
-/// Like `get_recipe` and `recipe`.
+/// Whether one name's words are among the other's, as with `get_recipe` and `recipe`.
 fn is_named_within(a: &Function, b: &Function) -> bool {
     words(a).next().is_some() && words(a).all(|word| words(b).any(|other| other == word))
 }
 
 impl<'a> Pairing<'a> {
-    fn fresh(&self) -> Vec<(usize, &'a Function)> {
+    fn added(&self) -> Vec<(usize, &'a Function)> {
         self.new
             .functions
             .iter()
@@ -78,15 +78,15 @@ impl<'a> Pairing<'a> {
             .collect()
     }
 
-    fn gone(&self) -> Vec<(usize, &'a Function)> {
+    fn removed(&self) -> Vec<(usize, &'a Function)> {
         self.old.functions.iter().enumerate().filter(|(was, _)| !self.is_taken[*was]).collect()
     }
 
-    fn gone_by_name(&self) -> HashMap<&'a str, Vec<(usize, &'a Function)>> {
+    fn removed_by_name(&self) -> HashMap<&'a str, Vec<(usize, &'a Function)>> {
         let mut by_name: HashMap<_, Vec<_>> = HashMap::new();
-        self.gone()
+        self.removed()
             .into_iter()
-            .for_each(|gone| by_name.entry(&*gone.1.name).or_default().push(gone));
+            .for_each(|removed| by_name.entry(&*removed.1.name).or_default().push(removed));
         by_name
     }
 
@@ -103,20 +103,21 @@ impl<'a> Pairing<'a> {
         of_old: fn(&Function) -> &String,
         of_new: fn(&Function) -> Option<&String>,
     ) {
-        let gone: HashMap<_, _> =
-            self.gone().into_iter().map(|(was, function)| (of_old(function), was)).collect();
-        for (at, function) in self.fresh() {
-            if let Some(&was) = of_new(function).and_then(|text| gone.get(text)) {
+        let removed: HashMap<_, _> =
+            self.removed().into_iter().map(|(was, function)| (of_old(function), was)).collect();
+        for (at, function) in self.added() {
+            if let Some(&was) = of_new(function).and_then(|text| removed.get(text)) {
                 self.decide(at, was, true);
             }
         }
     }
 
-    /// Several functions that one change of prefix accounts for, as when a module or a type is renamed.
-    fn by_company(&mut self) {
-        let (gone, mut groups) = (self.gone_by_name(), BTreeMap::<_, Vec<_>>::new());
-        for (at, function) in self.fresh() {
-            for &(was, earlier) in gone.get(&*function.name).into_iter().flatten() {
+    /// Pairs groups of functions that one change of prefix accounts for, as when a module or a type
+    /// is renamed.
+    fn by_shared_prefix(&mut self) {
+        let (removed, mut groups) = (self.removed_by_name(), BTreeMap::<_, Vec<_>>::new());
+        for (at, function) in self.added() {
+            for &(was, earlier) in removed.get(&*function.name).into_iter().flatten() {
                 for prefix in prefixes(&function.path, &earlier.path) {
                     groups.entry(prefix).or_default().push((at, was));
                 }
@@ -132,14 +133,17 @@ impl<'a> Pairing<'a> {
                 .flat_map(|path| prefixes(&function.path, path))
                 .for_each(|prefix| *known.entry(prefix).or_default() += 1);
         }
-        let mut groups = Vec::from_iter(groups.into_iter().map(|(prefix, members)| {
-            let weight: u32 = members.iter().map(|&(at, was)| self.weight_of(at, was)).sum();
-            (
-                weight + 3 * known.get(&prefix).map_or(0, |&count| count.min(2) as u32),
-                prefix,
-                members,
-            )
-        }));
+        let mut groups: Vec<_> = groups
+            .into_iter()
+            .map(|(prefix, members)| {
+                let weight: u32 = members.iter().map(|&(at, was)| self.weight_of(at, was)).sum();
+                (
+                    weight + 3 * known.get(&prefix).map_or(0, |&count| count.min(2) as u32),
+                    prefix,
+                    members,
+                )
+            })
+            .collect();
         groups.sort_by_key(|(weight, ..)| std::cmp::Reverse(*weight));
         for (weight, (new, old), members) in groups {
             let lacks = |version: &Version, prefix: &str| {
@@ -171,33 +175,36 @@ impl<'a> Pairing<'a> {
         }
     }
 
-    /// How much it says that two functions have one name. `new` or `fmt` in three lines says little.
+    /// How strongly a shared name suggests that two functions are the same. A common name on a short
+    /// function, such as `new` or `fmt`, is weak evidence.
     fn weight_of(&self, at: usize, was: usize) -> u32 {
         let (function, earlier) = (&self.new.functions[at], &self.old.functions[was]);
         let is_rare = self.uses[&*function.name] == 2;
-        match function.len == earlier.len {
-            true => 1 + u32::from(is_rare) + u32::from(function.len > 5),
-            false => u32::from(is_similar(function, earlier)) * (1 + u32::from(is_rare)),
+        if function.len == earlier.len {
+            1 + u32::from(is_rare) + u32::from(function.len > 5)
+        } else {
+            u32::from(is_similar(function, earlier)) * (1 + u32::from(is_rare))
         }
     }
 
-    /// The only function of its name that has gone, and the only one that has come.
+    /// Pairs the only removed function of a name with the only added one.
     fn by_name(&mut self) {
-        let (gone, fresh) = (self.gone_by_name(), self.fresh());
+        let (removed, added) = (self.removed_by_name(), self.added());
         let mut arrivals = HashMap::<_, usize>::new();
-        fresh.iter().for_each(|(_, function)| {
+        added.iter().for_each(|(_, function)| {
             *arrivals.entry((&function.name, &function.owner)).or_default() += 1
         });
-        for (at, function) in fresh
+        for (at, function) in added
             .into_iter()
             .filter(|(_, function)| arrivals[&(&function.name, &function.owner)] == 1)
         {
-            let namesakes = gone.get(&*function.name).map_or(&[][..], Vec::as_slice);
+            let same_name = removed.get(&*function.name).map_or(&[][..], Vec::as_slice);
             let is_rare = self.uses[&*function.name] == 2;
-            let kin = Vec::from_iter(
-                namesakes.iter().filter(|(_, earlier)| is_rare || earlier.owner == function.owner),
-            );
-            if let [&(was, earlier)] = kin[..] {
+            let candidates: Vec<_> = same_name
+                .iter()
+                .filter(|(_, earlier)| is_rare || earlier.owner == function.owner)
+                .collect();
+            if let [&(was, earlier)] = candidates[..] {
                 let has_same_owner = function.owner.is_some() && earlier.owner == function.owner;
                 let is_telling = has_same_owner
                     || (is_rare && (function.name.len() > 7 || function.len == earlier.len));
@@ -211,15 +218,15 @@ impl<'a> Pairing<'a> {
         }
     }
 
-    /// A function with another name, between the same neighbours.
+    /// Pairs functions that have different names but the same neighbours.
     fn by_position(&mut self) {
-        for (at, function) in self.fresh() {
+        for (at, function) in self.added() {
             let beside = |step: isize| {
                 self.old.neighbour(self.pairs.sure[self.new.neighbour(at, step)?]?, -step)
             };
             let is_alone = [-1, 1].iter().all(|&step| self.new.neighbour(at, step).is_none());
             let in_same_file = || {
-                self.gone()
+                self.removed()
                     .into_iter()
                     .find(|(_, earlier)| is_alone && earlier.file == function.file)
             };
@@ -240,16 +247,16 @@ impl<'a> Pairing<'a> {
                 is_between && function.first_line == earlier.first_line,
             ];
             let signs = signs.iter().filter(|&&sign| sign).count();
-            let is_sure = match function.owner == earlier.owner {
-                true if function.len == earlier.len => signs >= 2,
-                true => is_between && shares_word && function.len > 5,
-                // One trait's impl, for a type that is spelled anew.
-                false => {
-                    let implemented = |it: &'a Function| Some(it.path.split_once(" as ")?.1);
-                    is_between
-                        && function.len == earlier.len
-                        && implemented(function).is_some_and(|it| Some(it) == implemented(earlier))
-                }
+            let is_sure = if function.owner == earlier.owner && function.len == earlier.len {
+                signs >= 2
+            } else if function.owner == earlier.owner {
+                is_between && shares_word && function.len > 5
+            } else {
+                // This may be the same trait's impl, for a type that is now spelled differently.
+                let implemented = |it: &'a Function| Some(it.path.split_once(" as ")?.1);
+                is_between
+                    && function.len == earlier.len
+                    && implemented(function).is_some_and(|it| Some(it) == implemented(earlier))
             };
             if is_similar(function, earlier) && (is_between || shares_word) {
                 self.decide(at, was, is_sure);
@@ -257,18 +264,19 @@ impl<'a> Pairing<'a> {
         }
     }
 
-    /// A name that has gained or lost a word, in the same type or file, with no rival.
-    fn by_kindred_name(&mut self) {
-        let (gone, fresh) = (self.gone(), self.fresh());
-        let is_kin = |new: &Function, old: &Function| {
+    /// Pairs functions of one type or file whose name has gained or lost a word, if nothing else fits.
+    fn by_similar_name(&mut self) {
+        let (removed, added) = (self.removed(), self.added());
+        let is_candidate = |new: &Function, old: &Function| {
             (&new.file, &new.owner) == (&old.file, &old.owner)
                 && (is_named_within(new, old) || is_named_within(old, new))
                 && is_similar(new, old)
         };
-        for &(at, function) in &fresh {
-            let kin = Vec::from_iter(gone.iter().filter(|(_, earlier)| is_kin(function, earlier)));
-            if let [&(was, earlier)] = kin[..]
-                && fresh.iter().filter(|(_, rival)| is_kin(rival, earlier)).count() == 1
+        for &(at, function) in &added {
+            let candidates: Vec<_> =
+                removed.iter().filter(|(_, earlier)| is_candidate(function, earlier)).collect();
+            if let [&(was, earlier)] = candidates[..]
+                && added.iter().filter(|(_, rival)| is_candidate(rival, earlier)).count() == 1
             {
                 self.decide(at, was, function.len == earlier.len);
             }

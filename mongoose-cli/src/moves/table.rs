@@ -52,7 +52,7 @@ pub fn shortest(
             .flat_map(|key| prefixes(&function.path, key))
             .for_each(|entry| *votes.entry(entry).or_default() += 1);
     }
-    let mut candidates = Vec::from_iter(votes);
+    let mut candidates: Vec<_> = votes.into_iter().collect();
     candidates.sort_by_key(|((new, _), votes)| (Reverse(*votes), new.len()));
 
     // A function that is new must not come by another's number.
@@ -68,8 +68,8 @@ pub fn shortest(
     };
     let mut table: Vec<(&str, &str)> = Vec::new();
     // Each path that a function has had, the last being its key.
-    let mut trails =
-        Vec::from_iter(new.functions.iter().map(|function| vec![function.path.clone()]));
+    let mut trails: Vec<_> =
+        new.functions.iter().map(|function| vec![function.path.clone()]).collect();
     let last = |trail: &[String]| trail.last().cloned().unwrap_or_default();
     for ((new_path, old_path), _) in &candidates {
         if table.iter().any(|(taken, _)| taken == new_path) {
@@ -79,11 +79,16 @@ pub fn shortest(
         let is_touched = |at: &usize| {
             trails[*at].iter().any(|path| before_move(path, new_path, old_path).is_some())
         };
-        let changes = Vec::from_iter((0..trails.len()).filter(is_touched).map(|at| {
-            let mut trail = vec![new.functions[at].path.clone()];
-            first_path(&new.functions[at].path, &table, &mut |_, path| trail.push(path.to_owned()));
-            (at, is_fine(at, &last(&trails[at])), is_fine(at, &last(&trail)), trail)
-        }));
+        let changes: Vec<_> = (0..trails.len())
+            .filter(is_touched)
+            .map(|at| {
+                let mut trail = vec![new.functions[at].path.clone()];
+                first_path(&new.functions[at].path, &table, &mut |_, path| {
+                    trail.push(path.to_owned())
+                });
+                (at, is_fine(at, &last(&trails[at])), is_fine(at, &last(&trail)), trail)
+            })
+            .collect();
         let helps = changes.iter().any(|&(_, before, after, _)| after && !before);
         if helps && changes.iter().all(|&(_, before, after, _)| after || !before) {
             changes.into_iter().for_each(|(at, .., trail)| trails[at] = trail);

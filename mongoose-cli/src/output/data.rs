@@ -101,7 +101,9 @@ fn cell(value: Value) -> String {
         &line(&match value {
             Value::Null => String::new(),
             Value::String(text) => text,
-            Value::Array(items) => Vec::from_iter(items.iter().filter_map(Value::as_str)).join(" "),
+            Value::Array(items) => {
+                items.iter().filter_map(Value::as_str).collect::<Vec<_>>().join(" ")
+            }
             other => other.to_string(),
         }),
         32_000,

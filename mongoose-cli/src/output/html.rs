@@ -46,7 +46,7 @@ fn definitions(fields: Vec<(&str, String)>) -> String {
             escape(&text)
         )
     };
-    format!("<dl>{}</dl>", String::from_iter(fields.into_iter().map(field)))
+    format!("<dl>{}</dl>", fields.into_iter().map(field).collect::<String>())
 }
 
 pub fn write_known_issues(title: &str, notes: &Notes, out: &mut dyn Write) -> io::Result<()> {

@@ -12,7 +12,7 @@ const MOST_VERSIONS: usize = 200;
 pub struct Bug {
     /// The newest incident that has a traceback, if any has.
     pub example: Record,
-    /// As the latest version calls it.
+    /// The function's name in the latest version.
     pub function: Option<String>,
     named_by: Option<Version>,
     pub first_seen: Timestamp,
@@ -37,7 +37,7 @@ impl Bug {
     pub fn new(record: Record) -> Self {
         Self {
             function: record.function.clone(),
-            named_by: version_of(&record).filter(|_| record.function.is_some()),
+            named_by: if record.function.is_some() { version_of(&record) } else { None },
             first_seen: record.time,
             last_seen: record.time,
             count: 0,
@@ -113,12 +113,12 @@ impl Bug {
         self.variants.keys().filter(|variant| **variant != Variant::default()).count().max(1)
     }
 
-    /// With a `+` if there may be more.
+    /// The number of variants, with a `+` if there may be more.
     pub fn variant_count_text(&self) -> String {
         format!("{}{}", self.variant_count(), if self.is_exact { "" } else { "+" })
     }
 
-    /// Oldest first.
+    /// The versions that have the bug, oldest first.
     pub fn versions(&self) -> Vec<&str> {
         let mut versions: Vec<&str> = self.versions.iter().map(String::as_str).collect();
         versions.sort_by_cached_key(|version| Version::parse(version).ok());

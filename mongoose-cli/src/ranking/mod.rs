@@ -1,7 +1,7 @@
 //! From records to bugs, commonest first.
 
 mod bug;
-mod sightings;
+mod occurrences;
 
 use std::cmp::Reverse;
 use std::collections::btree_map::Entry;
@@ -14,7 +14,7 @@ use mongoose_format::key::Digits;
 
 use crate::record::{Record, Variant};
 pub use bug::Bug;
-use sightings::{Sighting, Sightings};
+use occurrences::{Occurrence, Occurrences};
 
 /// Five digits can collide, so bugs are told apart by the fingerprint where there is one.
 type Key = (Digits, Option<u64>);
@@ -32,7 +32,7 @@ pub struct Ranking {
     bugs: BTreeMap<Key, Bug>,
     /// Numbered in the order in which they were met.
     variants: HashMap<(Key, Variant), u64>,
-    sightings: Sightings,
+    occurrences: Occurrences,
     detail_bytes: usize,
     /// For each number, how often the console's apology has it, and the latest of those.
     apologies: BTreeMap<Digits, (u64, Record)>,
@@ -59,7 +59,7 @@ impl Ranking {
             variant.1 = Variant::default();
         }
         let number = *self.variants.entry(variant).or_insert(known_before as u64);
-        self.sightings.add(&record, number);
+        self.occurrences.add(&record, number);
 
         let is_too_heavy =
             self.detail_bytes - held + record.weight() > MOST_DETAIL_BYTES.max(self.detail_bytes);
@@ -119,14 +119,14 @@ impl Ranking {
         }
 
         let zone = TimeZone::system();
-        let count = |sighting: &Sighting| {
-            let ((key, variant), _) = &variants[sighting.variant as usize];
-            let time = Timestamp::from_second(sighting.unix_seconds).unwrap_or_default();
+        let count = |occurrence: &Occurrence| {
+            let ((key, variant), _) = &variants[occurrence.variant as usize];
+            let time = Timestamp::from_second(occurrence.unix_seconds).unwrap_or_default();
             if let Some(bug) = self.bugs.get_mut(key) {
-                bug.add_incidents(variant, zone.to_datetime(time).date(), sighting.incidents());
+                bug.add_incidents(variant, zone.to_datetime(time).date(), occurrence.incidents());
             }
         };
-        std::mem::take(&mut self.sightings)
+        std::mem::take(&mut self.occurrences)
             .each_distinct(count)
             .context("a temporary file cannot be read back")?;
 

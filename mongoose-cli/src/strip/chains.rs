@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use addr2line::Context;
 use anyhow::{Context as _, Result};
-use mongoose_format::frame_table::{Link, Sort};
+use mongoose_format::frame_table::{Link, LinkKind};
 use mongoose_format::frames::Symbol;
 use mongoose_format::locate::Locator;
 use mongoose_format::symbol::{clean, crate_of};
@@ -24,10 +24,10 @@ pub struct Chains<'a> {
     numbers: HashMap<String, u32>,
     /// Each path of the debug info, and its name if it is the user's.
     files: HashMap<String, Option<u32>>,
-    /// Each name, line and column that has been met, and the sort of link that it needs.
-    sorts: HashMap<(u32, u32, u32), Sort>,
+    /// Each name, line and column that has been met, and the kind of link that it needs.
+    kinds: HashMap<(u32, u32, u32), LinkKind>,
     /// The lines that are in no function: those of a derive, or of a macro's definition.
-    loose: HashSet<Link>,
+    outside_functions: HashSet<Link>,
 }
 
 /// A function, or one inlined copy of one, by its entry in the debug info.
@@ -41,10 +41,14 @@ fn functions<'a>(file: &object::File<'a>) -> Vec<(Range<u64>, &'a str)> {
     // On 32-bit ARM, the lowest bit marks Thumb code.
     let mask = !u64::from(file.architecture() == Architecture::Arm);
     let is_code = |symbol: &object::Symbol| symbol.kind() == SymbolKind::Text && symbol.size() > 0;
-    let mut functions = Vec::from_iter(file.symbols().filter(is_code).map(|symbol| {
-        let start = symbol.address() & mask;
-        (start..start.saturating_add(symbol.size()), symbol.name().unwrap_or(""))
-    }));
+    let mut functions: Vec<_> = file
+        .symbols()
+        .filter(is_code)
+        .map(|symbol| {
+            let start = symbol.address() & mask;
+            (start..start.saturating_add(symbol.size()), symbol.name().unwrap_or(""))
+        })
+        .collect();
     functions.sort_by_key(|(range, _)| range.start);
     functions.dedup_by(|later, earlier| later.0.start < earlier.0.end);
     functions
@@ -53,8 +57,17 @@ fn functions<'a>(file: &object::File<'a>) -> Vec<(Range<u64>, &'a str)> {
 impl<'a> Chains<'a> {
     pub fn new(dwarf: Dwarf<'a>, locator: &'a Locator<'a>, roots: Vec<String>) -> Result<Self> {
         let context = Context::from_dwarf(dwarf)?;
-        let (numbers, files, sorts, loose) = Default::default();
-        Ok(Self { context, locator, roots, names: Vec::new(), numbers, files, sorts, loose })
+        let (numbers, files, kinds, outside_functions) = Default::default();
+        Ok(Self {
+            context,
+            locator,
+            roots,
+            names: Vec::new(),
+            numbers,
+            files,
+            kinds,
+            outside_functions,
+        })
     }
 
     /// Visits ranges in order. The padding after a function counts as a part of it.
@@ -93,8 +106,9 @@ impl<'a> Chains<'a> {
         // Where a line is lost, any other line of the same instance still tells the function.
         let mut known: HashMap<Instance, Link> = HashMap::new();
         for &(instance, link) in all.iter().flatten().rev() {
-            known
-                .extend(link.filter(|link| self.tells_function(link)).map(|link| (instance, link)));
+            known.extend(
+                link.filter(|link| self.identifies_function(link)).map(|link| (instance, link)),
+            );
         }
         let outermost = all.iter().find_map(|frames| frames.first());
         let has_line = outermost.is_some_and(|(instance, _)| known.contains_key(instance));
@@ -105,14 +119,18 @@ impl<'a> Chains<'a> {
             chain.clear();
             for &(instance, link) in frames {
                 known.extend(
-                    link.filter(|link| self.tells_function(link)).map(|link| (instance, link)),
+                    link.filter(|link| self.identifies_function(link)).map(|link| (instance, link)),
                 );
-                let lost = || Some(Link { sort: Sort::Lost, ..*known.get(&instance)? });
-                chain.extend(link.filter(|link| !self.loose.contains(link)).or_else(lost).or(link));
+                let lost = || Some(Link { kind: LinkKind::Lost, ..*known.get(&instance)? });
+                chain.extend(
+                    link.filter(|link| !self.outside_functions.contains(link))
+                        .or_else(lost)
+                        .or(link),
+                );
             }
             match by_name {
                 Some(own)
-                    if own.sort == Sort::Lost
+                    if own.kind == LinkKind::Lost
                         && frames.first().is_none_or(|(_, link)| link.is_none()) =>
                 {
                     chain.insert(0, own)
@@ -125,8 +143,8 @@ impl<'a> Chains<'a> {
         Ok(())
     }
 
-    fn tells_function(&self, link: &Link) -> bool {
-        link.sort == Sort::Line && !self.loose.contains(link)
+    fn identifies_function(&self, link: &Link) -> bool {
+        link.kind == LinkKind::Line && !self.outside_functions.contains(link)
     }
 
     fn frames_at(&mut self, address: u64) -> Result<Frames> {
@@ -145,16 +163,16 @@ impl<'a> Chains<'a> {
                     }
                 }?;
                 let column = location.column.unwrap_or(0);
-                let sort = *self.sorts.entry((name, line, column)).or_insert_with(|| {
+                let kind = *self.kinds.entry((name, line, column)).or_insert_with(|| {
                     let at = |column| {
                         self.locator.function_at(&self.names[name as usize], (line, column))
                     };
                     if at(column).is_none() {
-                        self.loose.insert(Link { name, line, sort: Sort::Line });
+                        self.outside_functions.insert(Link { name, line, kind: LinkKind::Line });
                     }
-                    if at(column) == at(0) { Sort::Line } else { Sort::Column(column) }
+                    if at(column) == at(0) { LinkKind::Line } else { LinkKind::Column(column) }
                 });
-                Some(Link { name, line, sort })
+                Some(Link { name, line, kind })
             });
             found.push((dw_die_offset.map(|offset| offset.0), link));
         }
@@ -168,11 +186,11 @@ impl<'a> Chains<'a> {
         let symbol = Symbol { name, ..Symbol::default() };
         let named = self.locator.name_frame(&symbol)?;
         let cleaned = clean(&symbol.name);
-        let (name, line, sort) = match named.first_line {
-            Some(line) => (named.file.as_deref()?, line, Sort::Lost),
-            None => (crate_of(&cleaned).unwrap_or("native code"), 0, Sort::Dependency),
+        let (name, line, kind) = match named.first_line {
+            Some(line) => (named.file.as_deref()?, line, LinkKind::Lost),
+            None => (crate_of(&cleaned).unwrap_or("native code"), 0, LinkKind::Dependency),
         };
-        Some(Link { name: number(&mut self.names, &mut self.numbers, name), line, sort })
+        Some(Link { name: number(&mut self.names, &mut self.numbers, name), line, kind })
     }
 }
 

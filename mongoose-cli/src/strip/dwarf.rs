@@ -26,7 +26,8 @@ pub fn borrow<'a>(sections: &'a DwarfSections<Cow<[u8]>>, file: &object::File) -
 pub struct Outline {
     /// The folders in which the workspace was built.
     pub roots: Vec<String>,
-    /// In no order. Only units that have some of the user's code give any.
+    /// The addresses at which the chain can change, in no order.
+    /// Only units that have some of the user's code give any.
     pub boundaries: Vec<u64>,
 }
 
@@ -76,7 +77,7 @@ fn files_of(unit: UnitRef<Slice>) -> Result<Vec<String>> {
     let base = unit.comp_dir.map(|dir| dir.to_string_lossy()).unwrap_or_default();
     let mut paths = Vec::new();
     for file in header.file_names() {
-        let dir = file.directory(header).filter(|_| file.directory_index() != 0);
+        let dir = if file.directory_index() == 0 { None } else { file.directory(header) };
         let dir =
             dir.map(|dir| unit.attr_string(dir)).transpose()?.map(|dir| dir.to_string_lossy());
         let name = unit.attr_string(file.path_name())?.to_string_lossy();

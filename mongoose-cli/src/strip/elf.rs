@@ -117,9 +117,10 @@ impl Output {
     }
 
     fn encode(&self, number: u64, width: usize) -> Vec<u8> {
-        match self.endian.is_little_endian() {
-            true => number.to_le_bytes()[..width].to_vec(),
-            false => number.to_be_bytes()[8 - width..].to_vec(),
+        if self.endian.is_little_endian() {
+            number.to_le_bytes()[..width].to_vec()
+        } else {
+            number.to_be_bytes()[8 - width..].to_vec()
         }
     }
 

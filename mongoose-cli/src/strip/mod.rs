@@ -81,7 +81,7 @@ fn open(original: &[u8]) -> Result<object::File<'_>> {
 }
 
 fn seal(program: &mut [u8], checksum: u32) -> Result<()> {
-    let seals = Vec::from_iter(memmem::find_iter(program, &UNSEALED[..UNSEALED.len() - 5]));
+    let seals: Vec<_> = memmem::find_iter(program, &UNSEALED[..UNSEALED.len() - 5]).collect();
     ensure!(
         !seals.is_empty(),
         "its Mongoose cannot read a frame table; build it with this release"

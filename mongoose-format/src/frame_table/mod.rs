@@ -4,5 +4,5 @@
 mod read;
 mod write;
 
-pub use read::{FrameTable, Link, MAGIC, SECTION, Sort, UNSEALED};
+pub use read::{FrameTable, Link, LinkKind, MAGIC, SECTION, UNSEALED};
 pub use write::Encoder;

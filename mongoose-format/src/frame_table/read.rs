@@ -21,19 +21,19 @@ pub const UNSEALED: [u8; 25] = *b"\0MongooseFramesSeal\0\0\0\0\0\0";
 pub struct Link {
     /// An index of the table's names: a file of the function map, or a dependency.
     pub name: u32,
-    /// 0 for a dependency.
+    /// The line of the call, or 0 for a dependency.
     pub line: u32,
     /// What kind of link this is.
-    pub sort: Sort,
+    pub kind: LinkKind,
 }
 
 /// What a [`Link`] says.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-pub enum Sort {
+pub enum LinkKind {
     /// The call is on this line.
     #[default]
     Line,
-    /// And at this column, which matters because functions share the line.
+    /// The call is on this line and at this column, which matters because functions share the line.
     Column(u32),
     /// The compiler has lost the call's line. This is another line of the same function.
     Lost,
@@ -43,21 +43,24 @@ pub enum Sort {
 
 /// For each range of addresses, the user's calls that are under way there. It borrows from the blob.
 pub struct FrameTable<'a> {
-    /// That of the body.
+    /// The checksum of the table's body, which the program's seal repeats.
     pub checksum: u32,
-    /// That of the program; empty if it has none.
+    /// The program's build id, which is empty if it has none.
     pub build_id: &'a [u8],
-    /// Files and crates.
+    /// The files and crates that links refer to.
     pub names: Vec<&'a str>,
-    /// Each one's first address, and its steps.
+    /// The first address of each block, and its encoded steps.
     blocks: Vec<(u32, &'a [u8])>,
 }
 
 impl<'a> FrameTable<'a> {
-    /// `None` if it is damaged, or of a later format.
+    /// Reads a table. Returns `None` if it is damaged, or of a later format.
     pub fn parse(blob: &'a [u8]) -> Option<Self> {
         let (FORMAT, expected, body) = split_header(MAGIC, blob)? else { return None };
-        let mut reader = Reader(Some(body).filter(|body| checksum(body) == expected)?);
+        if checksum(body) != expected {
+            return None;
+        }
+        let mut reader = Reader(body);
         let build_id = reader.bytes()?;
         let mut table =
             Self { checksum: expected, build_id, names: Vec::new(), blocks: Vec::new() };
@@ -72,7 +75,8 @@ impl<'a> FrameTable<'a> {
         Some(table)
     }
 
-    /// Outermost first. It is empty in Rust's own code, and `None` where the table does not reach.
+    /// The calls at `address`, outermost first. The chain is empty in Rust's own code, and `None`
+    /// where the table does not reach.
     pub fn chain_at(&self, address: u64) -> Option<Vec<Link>> {
         let block = self.blocks.partition_point(|&(start, _)| u64::from(start) <= address);
         let &(start, steps) = self.blocks.get(block.checked_sub(1)?)?;
@@ -93,7 +97,8 @@ impl<'a> FrameTable<'a> {
 /// A chain as it changes from one range to the next.
 #[derive(Default)]
 pub struct Chain {
-    /// Those past `depth` are the last that stood there, and the next are written relative to them.
+    /// The chain is the first `depth` of these. The rest are left from earlier chains, because a
+    /// new link is encoded as its difference from the last one that had the same depth.
     links: Vec<Link>,
     depth: usize,
 }
@@ -129,9 +134,9 @@ impl Chain {
         let head = reader.number()?;
         if head % 2 == 1 {
             let last = self.links.get_mut(self.depth.checked_sub(1)?)?;
-            let is_lost = head == 1 && last.sort != Sort::Lost;
-            (last.line, last.sort) =
-                (moved(last.line, head / 2), if is_lost { Sort::Lost } else { Sort::Line });
+            let is_lost = head == 1 && last.kind != LinkKind::Lost;
+            (last.line, last.kind) =
+                (moved(last.line, head / 2), if is_lost { LinkKind::Lost } else { LinkKind::Line });
             return Some(());
         }
         self.cut(self.depth.checked_sub(head as usize / 8)?);
@@ -139,16 +144,16 @@ impl Chain {
         for _ in 0..added {
             let (base, first) = (self.base(), reader.number()?);
             let second = if first % 2 == 1 { reader.number()? } else { base.name << 2 };
-            let sort = match second % 4 {
-                0 => Sort::Line,
-                1 => Sort::Column(reader.number()?),
-                2 => Sort::Lost,
-                _ => Sort::Dependency,
+            let kind = match second % 4 {
+                0 => LinkKind::Line,
+                1 => LinkKind::Column(reader.number()?),
+                2 => LinkKind::Lost,
+                _ => LinkKind::Dependency,
             };
             if self.depth == LONGEST_CHAIN {
                 return None;
             }
-            self.push(Link { name: second / 4, line: moved(base.line, first / 2), sort });
+            self.push(Link { name: second / 4, line: moved(base.line, first / 2), kind });
         }
         Some(())
     }

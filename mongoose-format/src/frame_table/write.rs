@@ -3,7 +3,7 @@
 use std::mem;
 use std::ops::Range;
 
-use super::read::{Chain, FORMAT, LONGEST_CHAIN, Link, MAGIC, Sort};
+use super::read::{Chain, FORMAT, LONGEST_CHAIN, Link, LinkKind, MAGIC};
 use crate::blob::{put_bytes, put_number, with_header};
 
 /// A look-up reads one block, so this bounds its time; each block costs about ten bytes.
@@ -70,12 +70,12 @@ impl Encoder {
         let kept = before.iter().zip(chain).take_while(|(a, b)| a == b).count();
         let short_step = match (&before[kept..], &chain[kept..]) {
             ([old], [new]) if old.name == new.name => {
-                let plain = if old.line == new.line && old.sort != Sort::Lost {
-                    Sort::Lost
+                let plain = if old.line == new.line && old.kind != LinkKind::Lost {
+                    LinkKind::Lost
                 } else {
-                    Sort::Line
+                    LinkKind::Line
                 };
-                (new.sort == plain).then(|| zigzag(old.line, new.line) * 2 + 1)
+                (new.kind == plain).then(|| zigzag(old.line, new.line) * 2 + 1)
             }
             _ => None,
         };
@@ -94,18 +94,18 @@ impl Encoder {
     }
 }
 
-fn put_link(out: &mut Vec<u8>, base: Link, Link { name, line, sort }: Link) {
-    let is_plain = name == base.name && sort == Sort::Line;
+fn put_link(out: &mut Vec<u8>, base: Link, Link { name, line, kind }: Link) {
+    let is_plain = name == base.name && kind == LinkKind::Line;
     put_number(out, zigzag(base.line, line) * 2 + u64::from(!is_plain));
     let name = u64::from(name) * 4;
-    match sort {
+    match kind {
         _ if is_plain => {}
-        Sort::Line => put_number(out, name),
-        Sort::Column(column) => {
+        LinkKind::Line => put_number(out, name),
+        LinkKind::Column(column) => {
             [name + 1, column.into()].into_iter().for_each(|number| put_number(out, number))
         }
-        Sort::Lost => put_number(out, name + 2),
-        Sort::Dependency => put_number(out, name + 3),
+        LinkKind::Lost => put_number(out, name + 2),
+        LinkKind::Dependency => put_number(out, name + 3),
     }
 }
 

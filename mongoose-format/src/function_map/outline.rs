@@ -16,7 +16,7 @@ pub enum Item {
     },
     /// Code outside any function: a static's initialiser, or a macro call that makes items. It
     /// takes the blame for its own span but lends its name to nothing.
-    Loose(Span),
+    OtherCode(Span),
 }
 
 /// From the first token to the last, inclusive.
@@ -54,9 +54,9 @@ pub struct Wording {
     /// Where it begins.
     pub position: Position,
     /// Its text.
-    pub pieces: Pieces,
+    pub fragments: Fragments,
 }
 
 /// The fixed text before, between and after a literal's placeholders. Only the first and the last
-/// piece can be empty, and a literal with no placeholder has one.
-pub type Pieces = Vec<Vec<u8>>;
+/// fragment can be empty, and a literal with no placeholder has one.
+pub type Fragments = Vec<Vec<u8>>;

@@ -19,7 +19,7 @@ pub struct FunctionMap<'a> {
     pub files: Vec<File<'a>>,
     /// The table of moved code: each new path, and the old.
     pub moves: Vec<(&'a str, &'a str)>,
-    /// Left for `wording` to read, since few programs have any.
+    /// The literals of errors, still encoded. They are decoded on demand, since few runs need them.
     pub(crate) wordings: &'a [u8],
 }
 
@@ -101,7 +101,7 @@ impl<'a> Entry<'a, '_> {
     }
 }
 
-/// Names are checked only when used, since most never are.
+/// Decodes a name. Names are checked for UTF-8 only when they are used, since most never are.
 pub fn text(name: &[u8]) -> &str {
     std::str::from_utf8(name).unwrap_or("?")
 }

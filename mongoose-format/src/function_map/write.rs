@@ -15,7 +15,7 @@ pub struct Encoder {
     name_table: Vec<u8>,
     crates: Section,
     files: Section,
-    /// Of the files that have any.
+    /// The literals of errors, for the files that have any.
     wordings: Section,
 }
 
@@ -57,21 +57,21 @@ impl Encoder {
         if wordings.is_empty() {
             return;
         }
-        let mut in_order = Vec::from_iter(wordings);
+        let mut in_order: Vec<_> = wordings.iter().collect();
         in_order.sort_by_key(|wording| wording.position);
         in_order.dedup_by_key(|wording| wording.position);
         let (out, mut previous_line) = (&mut self.wordings.bytes, 0);
         self.wordings.count += 1;
         put_number(out, self.files.count);
         put_number(out, in_order.len() as u64);
-        for &Wording { position: (line, column), ref pieces } in in_order {
+        for &Wording { position: (line, column), ref fragments } in in_order {
             put_number(out, (line - std::mem::replace(&mut previous_line, line)) as u64);
             put_number(out, column as u64);
-            put_number(out, pieces.len() as u64);
-            for piece in pieces {
-                put_number(out, piece.len() as u64);
-                if !piece.is_empty() {
-                    out.extend(digest(piece).to_le_bytes());
+            put_number(out, fragments.len() as u64);
+            for fragment in fragments {
+                put_number(out, fragment.len() as u64);
+                if !fragment.is_empty() {
+                    out.extend(digest(fragment).to_le_bytes());
                 }
             }
         }
@@ -111,7 +111,7 @@ impl Encoder {
         for (at, entry) in entries.iter().enumerate() {
             let (tag, span) = match &entry.item {
                 Item::Function(span) => (0, Some(span)),
-                Item::Loose(span) => (1, Some(span)),
+                Item::OtherCode(span) => (1, Some(span)),
                 Item::Scope => (2, None),
                 Item::TraitImpl { .. } => (3, None),
             };
@@ -135,7 +135,8 @@ impl Encoder {
         out
     }
 
-    /// A name's first use is 0, which is short: the reader counts those.
+    /// Returns the number that stands for `name`. Its first use is written as 0, which takes one
+    /// byte, and the reader finds the name by counting those zeros.
     fn name_number(&mut self, name: &str) -> u64 {
         if let Some(number) = self.names.get(name) {
             return *number;

@@ -87,9 +87,10 @@ fn spell(tokens: &Tokens, range: Range<usize>, parameters: &[&[u8]]) -> String {
                 {
                     text.push(' ');
                 }
-                match parameters.contains(&word) && !text.ends_with(':') {
-                    true => text.push('_'),
-                    false => text.push_str(&tokens.name(at)),
+                if parameters.contains(&word) && !text.ends_with(':') {
+                    text.push('_');
+                } else {
+                    text.push_str(&tokens.name(at));
                 }
             }
         }

@@ -39,7 +39,7 @@ pub struct Invocation {
 }
 
 impl Invocation {
-    /// `None` when the macro is not running inside rustc.
+    /// Reads the command line of this process. Returns `None` if that is not rustc.
     pub fn current() -> Option<Self> {
         let arguments = arguments();
         let values = |flag: &'static str| {
@@ -76,9 +76,10 @@ impl Invocation {
         let has_debug_info = debug.is_some_and(|level| !["0", "none"].contains(&level))
             || arguments.contains(&"-g".to_owned());
         // A library is linked later, by a command that is not known here.
-        let symbols = match strip.filter(|_| values("--crate-type") == ["bin"]) {
-            Some("symbols") => Symbols::Stripped,
-            Some("debuginfo") => Symbols::Table,
+        let is_program = values("--crate-type") == ["bin"];
+        let symbols = match strip {
+            Some("symbols") if is_program => Symbols::Stripped,
+            Some("debuginfo") if is_program => Symbols::Table,
             _ => Symbols::DebugInfo,
         };
         let absolute_root = normalize(&base.join(root));
@@ -111,7 +112,8 @@ impl Invocation {
 
     /// How a panic's location will spell `file`.
     pub fn spelling(&self, file: &Path) -> PathBuf {
-        let given = file.strip_prefix(&self.base).ok().filter(|_| self.relative).unwrap_or(file);
+        let given =
+            if self.relative { file.strip_prefix(&self.base).unwrap_or(file) } else { file };
         let remapped = self
             .remaps
             .iter()

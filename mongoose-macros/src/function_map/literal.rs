@@ -1,6 +1,6 @@
-//! Reads a string literal as Rust does, and reduces it to what the map may hold of it.
+//! Reads a string literal as Rust does, and splits a format string at its placeholders.
 
-use mongoose_format::function_map::Pieces;
+use mongoose_format::function_map::Fragments;
 
 /// The value of a plain or a raw string.
 pub fn value_of(token: &[u8]) -> Option<String> {
@@ -32,8 +32,8 @@ pub fn value_of(token: &[u8]) -> Option<String> {
     Some(value + rest)
 }
 
-pub fn pieces_of_format(format: &str) -> Pieces {
-    let (mut pieces, mut piece) = (Vec::new(), Vec::new());
+pub fn fragments_of_format(format: &str) -> Fragments {
+    let (mut fragments, mut fragment) = (Vec::new(), Vec::new());
     let (text, mut at) = (format.as_bytes(), 0);
     while at < text.len() {
         let byte = text[at];
@@ -42,18 +42,19 @@ pub fn pieces_of_format(format: &str) -> Pieces {
             at += 1;
         } else if byte == b'{' {
             at += placeholder_len(&format[at..]);
-            if pieces.is_empty() || !piece.is_empty() {
-                pieces.push(std::mem::take(&mut piece));
+            if fragments.is_empty() || !fragment.is_empty() {
+                fragments.push(std::mem::take(&mut fragment));
             }
             continue;
         }
-        piece.push(byte);
+        fragment.push(byte);
     }
-    pieces.push(piece);
-    pieces
+    fragments.push(fragment);
+    fragments
 }
 
-/// Up to and with its `}`. A fill character may itself be a brace, as in `{:}>5}`.
+/// The length of a placeholder, up to and including its `}`.
+/// A fill character may itself be a brace, as in `{:}>5}`.
 fn placeholder_len(after_brace: &str) -> usize {
     let Some((inside, rest)) = after_brace.split_once('}') else { return after_brace.len() };
     let is_fill = inside.ends_with(':') && rest.starts_with(['<', '^', '>']);

@@ -7,7 +7,7 @@ const TABLE: [&str; 4] = ["package", "metadata", "mongoose", "moved"];
 /// The new path, and the old.
 pub type Move = (String, String);
 
-/// The error names the entry, and says how to write it.
+/// Returns the table of moves. An error names the wrong entry, and says how to write it.
 pub fn read(manifest: &Manifest) -> Result<Vec<Move>, String> {
     let wrong = |key: &[String], trouble: &str| {
         let entry =
@@ -44,7 +44,7 @@ fn is_path(path: &str) -> bool {
     };
     let (plain, rest) =
         path.split_at(path.find(['<', '(', '[', '&', '*', '!']).unwrap_or(path.len()));
-    let plain = plain.strip_suffix("::").filter(|_| !rest.is_empty()).unwrap_or(plain);
+    let plain = if rest.is_empty() { plain } else { plain.strip_suffix("::").unwrap_or(plain) };
     let mut names = plain.split("::");
     let is_balanced = rest.matches('<').count() == rest.replace("->", "").matches('>').count();
     names.next().is_some_and(|first| is_name(first) && first != "crate")
@@ -55,7 +55,7 @@ fn is_path(path: &str) -> bool {
 
 /// Follows the moves as the library does: the longest prefix first, and each at most once.
 fn leads_back(start: &str, moves: &[Move]) -> bool {
-    let (mut path, mut unused) = (start.to_owned(), Vec::from_iter(moves));
+    let (mut path, mut unused) = (start.to_owned(), moves.iter().collect::<Vec<_>>());
     loop {
         let covers = |new: &str| {
             path.strip_prefix(new).is_some_and(|rest| rest.is_empty() || rest.starts_with("::"))

@@ -39,12 +39,12 @@ pub fn own_crates(invocation: &Invocation) -> Vec<Crate> {
         let dependencies = manifest.dependencies(with_dev);
         let mut elsewhere = BTreeMap::new();
         for (name, dependency) in dependencies {
-            let (origin, dependency) = match dependency.inherited {
-                true => {
-                    workspaces.inherit(&dir, &manifest, &name).unwrap_or((dir.clone(), dependency))
-                }
-                false => (dir.clone(), dependency),
+            let inherited = if dependency.inherited {
+                workspaces.inherit(&dir, &manifest, &name)
+            } else {
+                None
             };
+            let (origin, dependency) = inherited.unwrap_or((dir.clone(), dependency));
             match &dependency.path {
                 Some(path) => waiting.push(normalize(&origin.join(path))),
                 None => drop(elsewhere.insert(name, dependency)),

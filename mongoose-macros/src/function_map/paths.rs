@@ -68,10 +68,10 @@ impl<'a> Labels<'a> {
     pub fn of(&self, path: &Path) -> Label {
         // Cargo spells a fetched package's paths in full, even if it keeps it in the workspace.
         let holds = |krate: &Crate| krate.is_fetched && path.starts_with(&krate.package_dir);
-        if let Some(inside) =
-            path.strip_prefix(self.base).ok().filter(|_| !self.crates.iter().any(holds))
-        {
-            return Label { text: tail(inside, usize::MAX), outside: false };
+        if !self.crates.iter().any(holds) {
+            if let Ok(inside) = path.strip_prefix(self.base) {
+                return Label { text: tail(inside, usize::MAX), outside: false };
+            }
         }
         let depth = |path: &Path| path.components().count();
         let holders = self.package_dirs().filter(|dir| path.starts_with(dir));

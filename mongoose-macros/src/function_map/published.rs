@@ -61,8 +61,8 @@ pub fn own_packages(
     own
 }
 
-/// Greatest for the version that Cargo has compiled, which it does not tell a macro. The lock file
-/// alone will not do, since `cargo install` ignores it.
+/// Scores how likely it is that Cargo compiled this version of a package, which Cargo does not tell
+/// a macro. The lock file alone will not do, since `cargo install` ignores it.
 fn evidence(folder: &Path, manifest: &Manifest, invocation: &Invocation) -> impl Ord + use<> {
     let [name, version] =
         ["name", "version"].map(|field| manifest.get(&["package", field]).unwrap_or(""));
@@ -105,7 +105,8 @@ fn unpacked_packages(dependent: &Path, workspace: &Path) -> BTreeMap<String, Pat
         .map(PathBuf::from)
         .or_else(|| Some(env::home_dir()?.join(".cargo")));
     let registries = cargo_home.into_iter().flat_map(|home| children(home.join("registry/src")));
-    let beside = dependent.parent().filter(|_| dependent.join("Cargo.toml.orig").is_file());
+    let beside =
+        if dependent.join("Cargo.toml.orig").is_file() { dependent.parent() } else { None };
     // A later place wins over an earlier one.
     let places = registries.chain([workspace.join("vendor")]).chain(beside.map(Path::to_owned));
     places

@@ -151,7 +151,7 @@ impl Scanner<'_> {
         let has_closure =
             || tokens.all[name..end].iter().any(|token| matches!(token.kind, Kind::Punct(b'|')));
         (at < self.macro_end || has_closure()).then(|| {
-            self.push(at, tokens.name(name), Item::Loose(self.span(at, end)));
+            self.push(at, tokens.name(name), Item::OtherCode(self.span(at, end)));
         })
     }
 
@@ -172,7 +172,7 @@ impl Scanner<'_> {
             self.child(bang, Source::Included(tokens.string(bang + 2)?), None);
         } else if tokens.starts_item(start) {
             let name = format!("{}!({})", tokens.name(name), self.first_name(bang + 2, end));
-            self.push(bang, name, Item::Loose(self.span(start, end)));
+            self.push(bang, name, Item::OtherCode(self.span(start, end)));
             self.macro_end = self.macro_end.max(end);
         }
         None

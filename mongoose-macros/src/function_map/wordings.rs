@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use mongoose_format::function_map::{Pieces, Wording};
+use mongoose_format::function_map::{Fragments, Wording};
 
 use super::lexer::Kind;
 use super::literal;
@@ -16,7 +16,7 @@ struct Finder<'a> {
     found: Vec<Wording>,
 }
 
-/// For the bracket at `open`, if what it follows makes an error.
+/// Finds the literals inside the bracket at `open`, if it belongs to a call that makes an error.
 pub fn in_call(tokens: &Tokens, open: usize) -> Vec<Wording> {
     let mut finder = Finder { tokens, found: Vec::new() };
     let argument = |index| finder.arguments(open).into_iter().nth(index).unwrap_or_default();
@@ -76,9 +76,9 @@ impl Finder<'_> {
         commas.chain([end]).map(|comma| std::mem::replace(&mut start, comma + 1)..comma).collect()
     }
 
-    fn note(&mut self, at: usize, pieces: Pieces) {
-        if pieces.iter().any(|piece| !piece.is_empty()) {
-            self.found.push(Wording { position: self.tokens.position(at), pieces });
+    fn note(&mut self, at: usize, fragments: Fragments) {
+        if fragments.iter().any(|fragment| !fragment.is_empty()) {
+            self.found.push(Wording { position: self.tokens.position(at), fragments });
         }
     }
 
@@ -93,7 +93,10 @@ impl Finder<'_> {
     /// A literal, or `concat!` of some.
     fn text(&self, range: Range<usize>) -> Option<String> {
         let tokens = self.tokens;
-        match tokens.kind(range.start).filter(|_| !range.is_empty())? {
+        if range.is_empty() {
+            return None;
+        }
+        match tokens.kind(range.start)? {
             Kind::Quoted => literal::value_of(tokens.bytes(range.start)),
             Kind::Word if tokens.bytes(range.start) == b"concat" && range.len() > 3 => {
                 let parts =
@@ -106,16 +109,22 @@ impl Finder<'_> {
 
     /// The first argument of a macro that formats.
     fn format(&mut self, range: Range<usize>, depth: u8) {
-        match self.text(range.clone()).filter(|_| self.tokens.bytes(range.start + 1) != b".") {
-            Some(format) => self.note(range.start, literal::pieces_of_format(&format)),
-            None => self.value(range, depth),
+        // A literal on which a method is called is a plain value, and has no placeholders.
+        match self.text(range.clone()) {
+            Some(format) if self.tokens.bytes(range.start + 1) != b"." => {
+                self.note(range.start, literal::fragments_of_format(&format))
+            }
+            _ => self.value(range, depth),
         }
     }
 
     /// An expression, or a closure, whose value is the text.
     fn value(&mut self, range: Range<usize>, depth: u8) {
         let (tokens, Range { start, end }) = (self.tokens, range.clone());
-        let Some(depth) = depth.checked_sub(1).filter(|_| start < end) else { return };
+        if depth == 0 || start >= end {
+            return;
+        }
+        let depth = depth - 1;
         let is_block = |&at: &usize| tokens.bytes(at) == b"{";
         match tokens.bytes(start) {
             b"&" | b"move" => self.value(start + 1..end, depth),
@@ -130,7 +139,7 @@ impl Finder<'_> {
                 self.value(last_statement.map_or(block.start, |at| at + 1)..block.end, depth);
             }
             b"if" => {
-                for branch in Vec::from_iter(self.outermost(range).filter(is_block)) {
+                for branch in self.outermost(range).filter(is_block).collect::<Vec<_>>() {
                     self.value(branch..end, depth);
                 }
             }
@@ -139,7 +148,7 @@ impl Finder<'_> {
                     self.outermost(range).find(is_block).map_or(0..0, |open| self.inside(open));
                 let is_arrow =
                     |&at: &usize| tokens.bytes(at) == b"=" && tokens.bytes(at + 1) == b">";
-                for arrow in Vec::from_iter(self.outermost(arms.clone()).filter(is_arrow)) {
+                for arrow in self.outermost(arms.clone()).filter(is_arrow).collect::<Vec<_>>() {
                     self.value(arrow + 2..arms.end, depth);
                 }
             }

@@ -74,7 +74,7 @@ impl Function {
             blame(angle, "`main` cannot be generic; remove the parameters");
         }
         // Another attribute, still to be expanded, may supply the arguments.
-        let arguments = self.arguments().filter(|_| !self.may_have_runtime());
+        let arguments = if self.may_have_runtime() { None } else { self.arguments() };
         if let Some(arguments) = arguments.filter(|list| !list.stream().is_empty()) {
             blame(
                 &arguments.stream(),

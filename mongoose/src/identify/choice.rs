@@ -25,9 +25,10 @@ pub enum Keying {
 pub struct Evidence<'a> {
     /// The frames that the map has named, outermost first.
     pub own: Vec<&'a Frame>,
-    /// Without lines, the innermost function that has a name depends on what was inlined.
+    /// Whether the build has lines. Without them, the innermost function that has a name depends on
+    /// what was inlined.
     pub has_lines: bool,
-    /// Those of the recursion that filled the stack, after an overflow.
+    /// After an overflow, the frames of the recursion that filled the stack.
     pub recursion: Vec<&'a Frame>,
     /// After a signal, each address that lies in a module, innermost first.
     pub sites: Vec<Site>,
@@ -37,12 +38,12 @@ pub struct Evidence<'a> {
 pub struct Site {
     pub module: String,
     pub offset: u64,
-    /// As opposed to a library like libc.
+    /// Whether it is in the program itself, and not in a library like libc.
     pub is_in_program: bool,
     pub is_in_recursion: bool,
 }
 
-/// What a failure is put down to.
+/// A failure's key, and the function and location that it was made from.
 pub struct Verdict {
     pub key: String,
     pub basis: Basis,
@@ -86,7 +87,7 @@ pub fn choose(blame: &Blame, evidence: &Evidence, locator: &Locator, keying: Key
     // An overflow's stack ends wherever it happened to run out, and only its key is stable.
     let is_overflow = matches!(blame, Blame::Signal { overflow: true, .. });
     if evidence.own.len() > usize::from(is_placed) && !is_overflow {
-        let keys = Vec::from_iter(evidence.own.iter().map(|frame| key_of(frame, locator)));
+        let keys: Vec<_> = evidence.own.iter().map(|frame| key_of(frame, locator)).collect();
         let path = key::call_path(keys.iter().map(String::as_str));
         if keying == Keying::CallPath {
             verdict.basis = Basis::CallPath;
@@ -113,7 +114,7 @@ pub fn choose(blame: &Blame, evidence: &Evidence, locator: &Locator, keying: Key
     }
 }
 
-/// For a failure that has a place, where its stack plays no part.
+/// Keys a failure by its location alone, without looking at its stack.
 pub fn at_place(place: &Place, literal: Option<&str>, locator: &Locator) -> Verdict {
     let &Place { ref file, line, column } = place;
     let function = locator.function_at(file, (line, column)).map(|function| function.path);
@@ -138,20 +139,23 @@ pub fn by_wording(texts: &[String], locator: &Locator) -> Option<Blame> {
         .find(|found| !found.is_empty())?;
     let (wording, function) = &authors[0];
     let (file, (line, column)) = (function.file.to_owned(), wording.position);
-    Some(match authors.iter().all(|(_, other)| other.path == function.path) {
-        true => Blame::Wording { place: Place { file, line, column } },
-        false => Blame::SharedWording { key: wording.key() },
-    })
+    if authors.iter().all(|(_, other)| other.path == function.path) {
+        Some(Blame::Wording { place: Place { file, line, column } })
+    } else {
+        Some(Blame::SharedWording { key: wording.key() })
+    }
 }
 
-/// Of a recursion's frames the least is blamed, since any of them may be the innermost.
+/// Blames a signal on the user's innermost function. In a recursion, any function of the cycle may
+/// be the innermost when the stack runs out, so the one whose key sorts first is blamed.
 fn in_function(signal: &str, evidence: &Evidence, locator: &Locator) -> Option<Verdict> {
     let least = evidence.recursion.iter().min_by_key(|frame| (key_of(frame, locator), frame.line));
     let frame = least.or(evidence.own.last())?;
     Some(Verdict::of_frame(key::signal_in(signal, &key_of(frame, locator)), Basis::Function, frame))
 }
 
-/// A fault inside libc says less than the call that led there.
+/// Keys a signal by offsets, when no function is known. Offsets in the program are preferred,
+/// because a fault inside libc says less than the call that led there.
 fn at_offsets(signal: &str, sites: &[Site]) -> Verdict {
     let in_program = || sites.iter().filter(|site| site.is_in_program);
     let most = if signal == "SIGABRT" { OFFSETS_FOR_ABORT } else { 1 };

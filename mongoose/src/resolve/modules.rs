@@ -24,7 +24,8 @@ impl<'a> Modules<'a> {
         Some((module, address.wrapping_sub(module.bias)))
     }
 
-    /// The same, with the module as this process has loaded it, if it holds the program's code.
+    /// Like `locate`, but returns the module as this process has loaded it. It finds only modules
+    /// that hold the program's own code.
     pub fn locate_here(&self, address: usize) -> Option<(&Module, usize)> {
         let (module, offset) = self.locate(address)?;
         let same = |here: &&Module| here.name == module.name && here.build_id == module.build_id;

@@ -12,7 +12,7 @@ use crate::incident::Frame;
 const LARGEST_FILE: u64 = 16 << 20;
 const LONGEST_LINE: usize = 240;
 
-/// `hints` are paths from debug info.
+/// Gives each frame its source line, if the file can be found. `hints` are paths from debug info.
 pub fn attach(frames: &mut [Frame], map: &FunctionMap, hints: &[String]) {
     let mut roots = None;
     for file in &map.files {

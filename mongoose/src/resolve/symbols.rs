@@ -1,6 +1,6 @@
 //! Asks the frame table, the debug info or the symbol table about an address.
 
-use mongoose_format::frame_table::{self, FrameTable, Link, Sort};
+use mongoose_format::frame_table::{self, FrameTable, Link, LinkKind};
 use mongoose_format::frames::{Origin, Symbol};
 use mongoose_format::text;
 
@@ -12,7 +12,7 @@ use crate::sys::{Executable, Module, SYMBOLS_ARE_IN_EXECUTABLE, stderr};
 #[derive(Clone, Copy)]
 pub struct Lookup {
     pub(super) find: fn(&mut Tables, &Module, usize) -> Vec<Symbol>,
-    /// For when `find` takes too long, if it can.
+    /// The fallback for when `find` takes too long. It is `None` if `find` is always quick.
     pub(crate) quicker: Option<&'static Self>,
 }
 
@@ -33,9 +33,10 @@ impl Lookup {
 /// What has been read of the executable so far.
 pub struct Tables {
     executable: Option<Executable>,
-    /// A search reads the whole symbol table, and a program can report from one place in a loop.
+    /// The names found so far, by offset. They are cached because a search reads the whole symbol
+    /// table, and a program can report from one place in a loop.
     found: Vec<(usize, Option<&'static [u8]>)>,
-    /// The outer `None` until it has been looked for.
+    /// The frame table. This is `None` until it has been looked for, and `Some(None)` if it is unusable.
     frames: Option<Option<FrameTable<'static>>>,
 }
 
@@ -43,7 +44,11 @@ impl Tables {
     pub const UNREAD: Self = Self { executable: None, found: Vec::new(), frames: None };
 
     fn frames(&mut self, module: &Module) -> Option<&FrameTable<'static>> {
-        let sealed = seal::sealed_checksum().filter(|_| module.name.is_empty())?;
+        // Only the executable, whose name is empty, can have a table.
+        if !module.name.is_empty() {
+            return None;
+        }
+        let sealed = seal::sealed_checksum()?;
         let read = || {
             let table = Executable::open()
                 .and_then(|file| FrameTable::parse(file.section(frame_table::SECTION)?));
@@ -98,21 +103,21 @@ fn in_debug_info(tables: &mut Tables, module: &Module, offset: usize) -> Vec<Sym
 /// For a build that has no debug info this finds all that there is to find, without the code that
 /// reading debug info takes.
 fn in_symbol_table(tables: &mut Tables, module: &Module, offset: usize) -> Vec<Symbol> {
-    let mangled = module.name.is_empty().then(|| tables.name_at(offset)).flatten();
+    let mangled = if module.name.is_empty() { tables.name_at(offset) } else { None };
     let name = mangled.map(|mangled| format!("{:#}", backtrace::SymbolName::new(mangled)));
-    Vec::from_iter(name.map(|name| Symbol { name, ..Symbol::default() }))
+    name.into_iter().map(|name| Symbol { name, ..Symbol::default() }).collect()
 }
 
 fn in_frame_table(table: &FrameTable, offset: usize) -> Vec<Symbol> {
-    let symbol = |&Link { name, line, sort }: &Link| {
+    let symbol = |&Link { name, line, kind }: &Link| {
         let name = table.names[name as usize].to_owned();
-        let (origin, column) = match sort {
-            Sort::Dependency => {
+        let (origin, column) = match kind {
+            LinkKind::Dependency => {
                 return Symbol { name, origin: Origin::Dependency, ..Symbol::default() };
             }
-            Sort::Line => (Origin::Table, None),
-            Sort::Column(column) => (Origin::Table, Some(column)),
-            Sort::Lost => (Origin::TableWithoutLine, None),
+            LinkKind::Line => (Origin::Table, None),
+            LinkKind::Column(column) => (Origin::Table, Some(column)),
+            LinkKind::Lost => (Origin::TableWithoutLine, None),
         };
         Symbol { name: String::new(), file: Some(name), line: Some(line), column, origin }
     };

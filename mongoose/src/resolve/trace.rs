@@ -50,7 +50,7 @@ pub struct Resolver<'a> {
 }
 
 impl Resolver<'_> {
-    /// `place` is where the stack's owner failed, if that is known.
+    /// Names the frames of `stack`. `place` is where its thread failed, if that is known.
     pub fn trace(&mut self, stack: &Stack, place: Option<&Place>) -> Trace {
         let kept = stack.folded();
         let is_foreign = |kept: &Kept| !self.modules.is_in_program(kept.address);
@@ -74,7 +74,7 @@ impl Resolver<'_> {
         trace
     }
 
-    /// The frames at `addresses`, as they come.
+    /// Names the frames at `addresses` in the order given, without folding or trimming them.
     pub fn frames_at(&mut self, addresses: &[usize]) -> Trace {
         let mut trace = Trace::default();
         addresses.iter().for_each(|&address| self.name_address(address, &mut trace));
@@ -119,16 +119,18 @@ impl Resolver<'_> {
                 continue;
             }
             let Some(named) = self.locator.name_frame(&symbol).map(Named::from) else { continue };
-            trace.has_lines |= named.first_line.is_some() && symbol.file.is_some();
-            trace.hints.extend(symbol.file.filter(|_| named.first_line.is_some()));
+            if named.first_line.is_some() {
+                trace.has_lines |= symbol.file.is_some();
+                trace.hints.extend(symbol.file);
+            }
             trace.frames.push(named);
         }
         let has_image =
             self.modules.locate(address).is_some_and(|(module, _)| !module.build_id.is_empty());
-        if let Some(innermost) =
-            trace.frames[first..].last_mut().filter(|_| has_image && !is_complete)
-        {
-            innermost.frame.address = Some(Hex(address as u64));
+        if has_image && !is_complete {
+            if let Some(innermost) = trace.frames[first..].last_mut() {
+                innermost.frame.address = Some(Hex(address as u64));
+            }
         }
     }
 

@@ -4,7 +4,7 @@ use std::fs::{self, Permissions};
 use std::os::unix::fs::{PermissionsExt, symlink};
 use std::process::Command;
 
-use mongoose_format::frame_table::{FrameTable, Link, MAGIC, SECTION, Sort};
+use mongoose_format::frame_table::{FrameTable, Link, LinkKind, MAGIC, SECTION};
 
 use super::stripped::{crash, planted, strip};
 use super::{Answer, ask, command};
@@ -140,11 +140,11 @@ fn bad_input_gets_its_cause_and_is_left_alone() {
 fn a_table_of_format_1_is_still_read() {
     let blob = fs::read(format!("{ROOT}/tests/formats/v2/frame-table.bin")).unwrap();
     let table = FrameTable::parse(&blob).unwrap();
-    let show = |link: &Link| match link.sort {
-        Sort::Line | Sort::Column(_) => {
+    let show = |link: &Link| match link.kind {
+        LinkKind::Line | LinkKind::Column(_) => {
             format!(" {}:{}", table.names[link.name as usize], link.line)
         }
-        Sort::Lost | Sort::Dependency => String::new(),
+        LinkKind::Lost | LinkKind::Dependency => String::new(),
     };
     let expected = fs::read_to_string(format!("{ROOT}/tests/formats/v2/frame-table.txt")).unwrap();
     for line in expected.lines() {

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use mongoose::{Basis, Incident};
-use mongoose_format::frame_table::{FrameTable, SECTION, Sort};
+use mongoose_format::frame_table::{FrameTable, LinkKind, SECTION};
 use mongoose_format::function_map::FunctionMap;
 
 use super::{ask, command};
@@ -203,7 +203,7 @@ fn at_every_return_address_the_chain_is_the_one_that_addr2line_gives() {
         let expected = Vec::from_iter(frames.lines().rev().filter_map(own).filter(is_in_function));
         let chain = table.chain_at(u64::from_str_radix(address, 16).unwrap()).unwrap_or_default();
         let with_line =
-            chain.iter().filter(|link| matches!(link.sort, Sort::Line | Sort::Column(_)));
+            chain.iter().filter(|link| matches!(link.kind, LinkKind::Line | LinkKind::Column(_)));
         let found = with_line.map(|link| (table.names[link.name as usize].to_owned(), link.line));
         assert_eq!(Vec::from_iter(found.filter(is_in_function)), expected, "at 0x{address}");
         chains.insert(expected);

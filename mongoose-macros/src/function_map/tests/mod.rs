@@ -22,7 +22,7 @@ fn blamable(text: &str) -> Vec<(String, Item)> {
     for entry in scan::outline(text.as_bytes(), ALL).entries {
         path.truncate(entry.depth);
         path.push(entry.segment());
-        if matches!(entry.item, Item::Function(_) | Item::Loose(_)) {
+        if matches!(entry.item, Item::Function(_) | Item::OtherCode(_)) {
             found.push((path.join("::"), entry.item));
         }
     }

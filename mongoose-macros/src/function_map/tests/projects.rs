@@ -130,7 +130,10 @@ fn the_map_is_the_same_in_any_folder_and_with_any_remapping() {
 
     assert_eq!(plain.blob, remapped.blob);
     assert!(plain.aliases.is_empty());
-    assert_eq!(Vec::from_iter(remapped.aliases), [("/x/".to_owned(), "far/".to_owned())]);
+    assert_eq!(
+        remapped.aliases.into_iter().collect::<Vec<_>>(),
+        [("/x/".to_owned(), "far/".to_owned())]
+    );
 }
 
 #[test]
@@ -179,7 +182,7 @@ fn of_two_versions_in_the_cache_only_the_one_that_is_compiled_is_scanned() {
     }
     let scanned = |invocation: &Invocation| {
         let fetched = packages::own_crates(invocation).into_iter().filter(|krate| krate.is_fetched);
-        Vec::from_iter(fetched.map(|krate| krate.package_dir.file_name().unwrap().to_owned()))
+        fetched.map(|krate| krate.package_dir.file_name().unwrap().to_owned()).collect::<Vec<_>>()
     };
     let mut invocation = invocation(&dir.path().join("app-1.0.0"), "");
     assert_eq!(scanned(&invocation), ["engine-1.1.0"]);

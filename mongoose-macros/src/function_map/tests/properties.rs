@@ -46,7 +46,7 @@ fn comments_and_blank_lines_change_no_key() {
 
 #[test]
 fn no_input_makes_the_scan_panic_or_give_a_backward_span() {
-    let pieces = [
+    let fragments = [
         "fn ",
         "impl",
         "impl<",
@@ -103,15 +103,15 @@ fn no_input_makes_the_scan_panic_or_give_a_backward_span() {
         }
         for _ in 0..rng.usize(..40) {
             let at = if round % 200 == 0 { rng.usize(..=text.len()) } else { text.len() };
-            let piece = match rng.u8(..20) {
+            let fragment = match rng.u8(..20) {
                 0 => vec![rng.u8(..)],
-                _ => rng.choice(pieces).unwrap().into(),
+                _ => rng.choice(fragments).unwrap().into(),
             };
-            text.splice(at..at, piece);
+            text.splice(at..at, fragment);
         }
         let entries = outline(&text, Default::default()).entries;
         for entry in &entries {
-            if let Item::Function(span) | Item::Loose(span) = entry.item {
+            if let Item::Function(span) | Item::OtherCode(span) = entry.item {
                 assert!(span.start.0 <= span.end.0, "{}", String::from_utf8_lossy(&text));
             }
         }

@@ -2,10 +2,13 @@
 
 use super::super::{literal, scan};
 
-/// Each one's pieces, with a `|` for a placeholder.
+/// Each one's fragments, with a `|` for a placeholder.
 fn found(code: &str) -> Vec<String> {
     let wordings = scan::outline(code.as_bytes(), super::ALL).wordings;
-    wordings.iter().map(|wording| String::from_utf8(wording.pieces.join(&b'|')).unwrap()).collect()
+    wordings
+        .iter()
+        .map(|wording| String::from_utf8(wording.fragments.join(&b'|')).unwrap())
+        .collect()
 }
 
 #[test]

@@ -17,7 +17,7 @@ const BLOCKS_IN_MEMORY: usize = 400;
 
 /// One copy of an incident. The order of the fields sorts copies next to each other.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Sighting {
+pub struct Occurrence {
     /// A hash of what every form has: the number, and the second on the customer's clock.
     moment: u64,
     /// A hash of the event id, or 0.
@@ -40,7 +40,7 @@ fn hash_of_event(id: &str) -> u64 {
     hash(id) | 1
 }
 
-impl Sighting {
+impl Occurrence {
     fn of(record: &Record, variant: u64) -> Self {
         // Mail programs change white space, and code pages lose what is not ASCII.
         let gist: Vec<u8> = record.message.bytes().filter(u8::is_ascii_alphanumeric).collect();
@@ -86,7 +86,7 @@ struct Bin {
     has_short_lines: bool,
 }
 
-pub struct Sightings {
+pub struct Occurrences {
     bins: Vec<Bin>,
     /// The events of which one failure has a later, fatal record as well.
     superseded: HashSet<u64>,
@@ -95,7 +95,7 @@ pub struct Sightings {
     has_no_disk: bool,
 }
 
-impl Default for Sightings {
+impl Default for Occurrences {
     fn default() -> Self {
         Self {
             bins: vec![Bin::default(); BINS],
@@ -106,14 +106,14 @@ impl Default for Sightings {
     }
 }
 
-impl Sightings {
+impl Occurrences {
     pub fn add(&mut self, record: &Record, variant: u64) {
         self.superseded.extend(record.supersedes.as_deref().map(hash_of_event));
-        let sighting = Sighting::of(record, variant);
-        let at = sighting.moment as usize % BINS;
-        self.bins[at].has_ids |= sighting.event != 0;
-        self.bins[at].has_short_lines |= sighting.event == 0;
-        self.bins[at].rest.extend(sighting.to_words().map(u64::to_ne_bytes).as_flattened());
+        let occurrence = Occurrence::of(record, variant);
+        let at = occurrence.moment as usize % BINS;
+        self.bins[at].has_ids |= occurrence.event != 0;
+        self.bins[at].has_short_lines |= occurrence.event == 0;
+        self.bins[at].rest.extend(occurrence.to_words().map(u64::to_ne_bytes).as_flattened());
         if self.bins[at].rest.len() == BLOCK && !self.has_no_disk {
             self.has_no_disk = self.spill(at).is_err();
         }
@@ -135,28 +135,30 @@ impl Sightings {
     }
 
     /// Visits one copy of each incident.
-    pub fn each_distinct(mut self, mut visit: impl FnMut(&Sighting)) -> io::Result<()> {
+    pub fn each_distinct(mut self, mut visit: impl FnMut(&Occurrence)) -> io::Result<()> {
         for bin in std::mem::take(&mut self.bins) {
             // A bin is large only if very many have one moment. It is then read a part at a time.
             let parts = (bin.blocks.len() / BLOCKS_IN_MEMORY + 1) as u64;
             for part in 0..parts {
-                let (mut sightings, mut index) = (Vec::new(), 0);
-                self.read(&bin, &mut |sighting| {
+                let (mut occurrences, mut index) = (Vec::new(), 0);
+                self.read(&bin, &mut |occurrence| {
                     index += 1;
-                    let kin = match (bin.has_ids, bin.has_short_lines) {
+                    let group = match (bin.has_ids, bin.has_short_lines) {
                         (false, _) => index,
-                        (true, false) => sighting.event >> 1,
-                        (true, true) => sighting.message,
+                        (true, false) => occurrence.event >> 1,
+                        (true, true) => occurrence.message,
                     };
-                    sightings.extend(Some(sighting).filter(|_| kin % parts == part));
+                    if group % parts == part {
+                        occurrences.push(occurrence);
+                    }
                 })?;
-                self.visit_distinct(sightings, &mut visit);
+                self.visit_distinct(occurrences, &mut visit);
             }
         }
         Ok(())
     }
 
-    fn read(&mut self, bin: &Bin, take: &mut dyn FnMut(Sighting)) -> io::Result<()> {
+    fn read(&mut self, bin: &Bin, take: &mut dyn FnMut(Occurrence)) -> io::Result<()> {
         for &offset in &bin.blocks {
             let (file, mut block) =
                 (self.file.as_mut().ok_or(io::ErrorKind::NotFound)?, [0; BLOCK]);
@@ -168,18 +170,24 @@ impl Sightings {
         Ok(())
     }
 
-    fn visit_distinct(&self, mut sightings: Vec<Sighting>, visit: &mut impl FnMut(&Sighting)) {
-        sightings.sort_unstable();
-        sightings.dedup_by(|later, first| {
+    fn visit_distinct(
+        &self,
+        mut occurrences: Vec<Occurrence>,
+        visit: &mut impl FnMut(&Occurrence),
+    ) {
+        occurrences.sort_unstable();
+        occurrences.dedup_by(|later, first| {
             first.event != 0 && (later.moment, later.event) == (first.moment, first.event)
         });
-        sightings
-            .sort_unstable_by_key(|sighting| (sighting.moment, sighting.message, sighting.event));
-        for alike in sightings.chunk_by_mut(|a, b| (a.moment, a.message) == (b.moment, b.message)) {
+        occurrences.sort_unstable_by_key(|occurrence| {
+            (occurrence.moment, occurrence.message, occurrence.event)
+        });
+        for alike in occurrences.chunk_by_mut(|a, b| (a.moment, a.message) == (b.moment, b.message))
+        {
             // Each record with an id accounts for one short line that reads the same. Two such
             // lines may be two threads or two customers, so neither accounts for the other.
             let (short, with_id) =
-                alike.split_at_mut(alike.partition_point(|sighting| sighting.event == 0));
+                alike.split_at_mut(alike.partition_point(|occurrence| occurrence.event == 0));
             with_id.iter_mut().take(short.len()).for_each(|logged| logged.held_back = 0);
             for earlier in with_id.iter_mut().filter(|it| self.superseded.contains(&it.event)) {
                 earlier.count = earlier.count.saturating_sub(1);
@@ -189,7 +197,7 @@ impl Sightings {
     }
 }
 
-fn decode(bytes: &[u8]) -> impl Iterator<Item = Sighting> {
-    let sightings = bytes.as_chunks::<8>().0.as_chunks::<WORDS>().0;
-    sightings.iter().map(|words| Sighting::from_words(words.map(u64::from_ne_bytes)))
+fn decode(bytes: &[u8]) -> impl Iterator<Item = Occurrence> {
+    let occurrences = bytes.as_chunks::<8>().0.as_chunks::<WORDS>().0;
+    occurrences.iter().map(|words| Occurrence::from_words(words.map(u64::from_ne_bytes)))
 }
