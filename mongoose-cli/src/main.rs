@@ -13,6 +13,7 @@ mod number;
 mod output;
 mod ranking;
 mod record;
+mod status;
 mod strip;
 
 use std::io::{self, BufWriter, Write};
@@ -21,14 +22,7 @@ use std::process::ExitCode;
 use clap::Parser;
 
 use arguments::Command;
-
-/// The exit status, as grep has it.
-#[derive(Clone, Copy)]
-enum Status {
-    Done = 0,
-    NotFound = 1,
-    Trouble = 2,
-}
+use status::Status;
 
 #[mongoose::main]
 fn main() -> ExitCode {

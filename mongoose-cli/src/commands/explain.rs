@@ -8,9 +8,9 @@ use mongoose_format::function_map::Function;
 use mongoose_format::key::{Digits, extended, identifier_of, signal_in};
 use mongoose_format::locate::Locator;
 
-use crate::Status;
 use crate::arguments::Explain;
 use crate::output::{self, line};
+use crate::status::Status;
 
 const SIGNALS: [&str; 7] =
     ["SIGSEGV", "SIGABRT", "SIGBUS", "SIGILL", "SIGFPE", "SIGTRAP", "SIGSYS"];

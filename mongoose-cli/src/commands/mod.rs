@@ -11,9 +11,11 @@ use anyhow::{Result, bail};
 use clap::CommandFactory;
 
 use crate::arguments::{self, Command, Format};
-use crate::output::{self, Row};
+use crate::output;
+use crate::output::row::Row;
 use crate::ranking::Ranking;
-use crate::{Status, input, notes};
+use crate::status::Status;
+use crate::{input, notes};
 
 pub fn run(command: Command, out: &mut dyn Write) -> Result<Status> {
     match command {

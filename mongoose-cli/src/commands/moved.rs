@@ -11,7 +11,8 @@ use toml_edit::Value;
 
 use crate::arguments::Moved;
 use crate::moves::{self, Version};
-use crate::{Status, maps, output};
+use crate::status::Status;
+use crate::{maps, output};
 
 pub fn run(arguments: &Moved, out: &mut dyn Write) -> Result<Status> {
     let named = |path: &Path| path.display().to_string();

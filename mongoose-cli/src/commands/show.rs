@@ -8,10 +8,12 @@ use anyhow::{Result, bail};
 
 use crate::arguments::Show;
 use crate::debug_file::{DebugFile, raw_frames};
-use crate::output::{self, Row, line, lines, local_time};
+use crate::input;
+use crate::output::row::Row;
+use crate::output::{self, line, lines, local_time};
 use crate::ranking::Ranking;
 use crate::record::{Record, Variant};
-use crate::{Status, input};
+use crate::status::Status;
 
 /// Watches the records for the newest that a debug file can resolve.
 struct Resolvable {

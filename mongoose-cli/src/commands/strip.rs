@@ -9,7 +9,8 @@ use tempfile::NamedTempFile;
 
 use crate::arguments::Strip;
 use crate::output::line;
-use crate::{Status, strip};
+use crate::status::Status;
+use crate::strip;
 
 pub fn run(arguments: &Strip, out: &mut dyn Write) -> Result<Status> {
     let Strip { program, output, debug_file } = arguments;

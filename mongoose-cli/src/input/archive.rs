@@ -139,9 +139,14 @@ fn read_member(
     source.budget.members.update(|count| count + 1);
     source.budget.spend(0)?;
     match content {
-        Some(content) if !name.split('/').any(super::is_clutter) => {
+        Some(content) if !name.split('/').any(is_clutter) => {
             source.within(name, |source| visit(content, source))
         }
         _ => Ok(()),
     }
+}
+
+/// What version control and macOS leave in folders and archives.
+pub fn is_clutter(name: &str) -> bool {
+    [".git", ".DS_Store", "__MACOSX"].contains(&name) || name.starts_with("._")
 }

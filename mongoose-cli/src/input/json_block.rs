@@ -1,6 +1,7 @@
 //! JSON records that are not one to a line: in an array, or indented.
 
-use super::{RECORD_LIMIT, json};
+use super::json;
+use super::lines::RECORD_LIMIT;
 use crate::record::Record;
 
 #[derive(Default)]

@@ -5,7 +5,8 @@ use std::io::{self, BufRead, BufReader, Cursor, Read};
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 
-use super::RECORD_LIMIT;
+/// No record that Mongoose writes comes near this.
+pub const RECORD_LIMIT: usize = 8 << 20;
 
 #[derive(Default)]
 pub struct Line {

@@ -2,7 +2,7 @@
 
 use mongoose_format::key::{identifier_of, signal_in};
 
-use super::RECORD_LIMIT;
+use super::lines::RECORD_LIMIT;
 use crate::number::Number;
 use crate::record::{Breadcrumbs, Details, Record, parse_hash};
 

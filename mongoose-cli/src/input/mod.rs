@@ -25,13 +25,11 @@ use indicatif::{ProgressBar, ProgressStyle};
 use walkdir::WalkDir;
 
 use crate::arguments::Logs;
+use crate::output;
 use crate::record::Record;
-use crate::{Status, output};
-use archive::Budget;
+use crate::status::Status;
+use archive::{Budget, is_clutter};
 use source::Source;
-
-/// No record that Mongoose writes comes near this.
-const RECORD_LIMIT: usize = 8 << 20;
 
 /// Gives `take` each record that the options ask for. A path that cannot be read stops no other.
 pub fn read(logs: &Logs, take: &mut dyn FnMut(Record)) -> Result<Status> {
@@ -109,11 +107,6 @@ fn files_at(path: &Path) -> Box<dyn Iterator<Item = Result<PathBuf, Failure>> + 
         Ok(entry) => entry.file_type().is_file().then(|| Ok(entry.into_path())),
         Err(error) => Some(Err((error.path().unwrap_or(path).to_owned(), error.into_io_error()?))),
     }))
-}
-
-/// What version control and macOS leave in folders and archives.
-fn is_clutter(name: &str) -> bool {
-    [".git", ".DS_Store", "__MACOSX"].contains(&name) || name.starts_with("._")
 }
 
 fn open(path: &Path) -> io::Result<(String, Option<File>)> {

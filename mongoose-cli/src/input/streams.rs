@@ -7,11 +7,11 @@ use std::sync::LazyLock;
 use regex::Regex;
 use serde_json::{Map, Value};
 
-use super::lines::Line;
+use super::json;
+use super::lines::{Line, RECORD_LIMIT};
 use super::prefix::Prefix;
 use super::source::Source;
 use super::text::{self, TextLine, TextReader};
-use super::{RECORD_LIMIT, json};
 
 /// When more streams than this are open, the least recently used is closed.
 const MOST_STREAMS: usize = 200;

@@ -4,10 +4,8 @@ mod pairing;
 mod table;
 mod version;
 
+pub use table::Entry;
 pub use version::Version;
-
-/// A new path and an old one.
-pub type Entry = (String, String);
 
 pub struct Proposal {
     pub table: Vec<Entry>,

@@ -5,8 +5,10 @@ use std::collections::{BTreeMap, HashSet};
 
 use mongoose_format::moves::{before_move, first_path};
 
-use super::Entry;
 use super::version::{Version, names_in};
+
+/// A new path and an old one.
+pub type Entry = (String, String);
 
 /// Each entry that would turn `new` into `old`, the longest first.
 pub fn prefixes(new: &str, old: &str) -> Vec<Entry> {

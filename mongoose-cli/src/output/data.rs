@@ -6,7 +6,8 @@ use std::io::{self, Write};
 use serde::{Serialize, Serializer};
 use serde_json::{Value, json};
 
-use super::{Row, line, shortened};
+use super::row::Row;
+use super::{line, shortened};
 
 const COLUMNS: [&str; 19] = [
     "identifier",

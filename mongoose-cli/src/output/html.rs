@@ -4,7 +4,8 @@ use std::io::{self, Write};
 
 use jiff::civil::Date;
 
-use super::{Row, counted, lines, shortened, totals};
+use super::row::{Row, totals};
+use super::{counted, lines, shortened};
 use crate::notes::Notes;
 use crate::ranking::Bug;
 

@@ -2,7 +2,8 @@
 
 use std::io::{self, Write};
 
-use super::{Row, line, local_time, shortened, totals};
+use super::row::{Row, totals};
+use super::{line, local_time, shortened};
 
 const HEADINGS: [&str; 7] =
     ["NUMBER", "COUNT", "VARIANTS", "FIRST SEEN", "LAST SEEN", "VERSIONS", "WHERE"];
