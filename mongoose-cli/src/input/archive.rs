@@ -1,61 +1,18 @@
 //! gzip, zip and tar, told by their content and read as streams. Nothing is unpacked to disk.
 
-use std::cell::Cell;
 use std::io::{self, Cursor, Read, Seek};
 use std::rc::Rc;
 
 use flate2::read::MultiGzDecoder;
 use zip::ZipArchive;
 
+use super::budget::Budget;
 use super::source::Source;
 
-/// Logs shrink by 10 to 300 times, and a run of one byte by 1,000.
-const RATIO: u64 = 500;
-/// Any file may unpack to this much, whatever its ratio.
-const ALLOWANCE: u64 = 64 << 20;
-const LARGEST: u64 = 16 << 30;
-const MOST_MEMBERS: u64 = 100_000;
 /// A zip's index is at its end, so one that is not a file of its own is held in memory.
 const LARGEST_INNER_ZIP: u64 = 32 << 20;
 /// Enough to see the mark of a tar.
 pub const START_LEN: u64 = 512;
-
-/// How much one file has given, and what that has become.
-#[derive(Default)]
-pub struct Budget {
-    read: Cell<u64>,
-    /// A zip can have the same bytes read many times.
-    file_len: Cell<Option<u64>>,
-    unpacked: Cell<u64>,
-    members: Cell<u64>,
-}
-
-impl Budget {
-    pub fn for_file(file_len: Option<u64>) -> Rc<Self> {
-        Rc::new(Self { file_len: file_len.into(), ..Self::default() })
-    }
-
-    pub fn note_read(&self, bytes: usize) {
-        self.read.set(self.read.get() + bytes as u64);
-    }
-
-    fn spend(&self, bytes: usize) -> io::Result<()> {
-        self.unpacked.set(self.unpacked.get() + bytes as u64);
-        let packed = self.read.get().min(self.file_len.get().unwrap_or(u64::MAX));
-        let trouble = match self.unpacked.get() {
-            unpacked if unpacked > LARGEST => "it unpacks to over 16 GiB",
-            unpacked if unpacked > ALLOWANCE.max(packed * RATIO) => {
-                "it unpacks to over 500 times its size"
-            }
-            _ if self.members.get() > MOST_MEMBERS => "it holds over 100,000 files",
-            _ => return Ok(()),
-        };
-        Err(io::Error::new(
-            io::ErrorKind::QuotaExceeded,
-            format!("{trouble}; unpack it yourself if that is right"),
-        ))
-    }
-}
 
 struct Unpacked<R>(R, Rc<Budget>);
 
@@ -136,8 +93,7 @@ fn read_member(
     source: &mut Source,
     visit: Visitor,
 ) -> io::Result<()> {
-    source.budget.members.update(|count| count + 1);
-    source.budget.spend(0)?;
+    source.budget.add_member()?;
     match content {
         Some(content) if !name.split('/').any(is_clutter) => {
             source.within(name, |source| visit(content, source))

@@ -4,6 +4,7 @@
 //! what a log collector has added, then [`text`], which hands each record to the reader of its form.
 
 mod archive;
+mod budget;
 mod json;
 mod json_block;
 mod lines;
@@ -28,7 +29,8 @@ use crate::arguments::Logs;
 use crate::output;
 use crate::record::Record;
 use crate::status::Status;
-use archive::{Budget, is_clutter};
+use archive::is_clutter;
+use budget::Budget;
 use source::Source;
 
 /// Gives `take` each record that the options ask for. A path that cannot be read stops no other.

@@ -12,7 +12,7 @@ use jiff::Timestamp;
 use jiff::tz::TimeZone;
 use mongoose_format::key::Digits;
 
-use super::archive::Budget;
+use super::budget::Budget;
 use super::lines::Line;
 use crate::output;
 use crate::record::Record;

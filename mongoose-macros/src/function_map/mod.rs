@@ -5,6 +5,7 @@
 
 mod impl_header;
 mod invocation;
+mod labels;
 mod lexer;
 mod literal;
 mod manifest;
@@ -26,8 +27,8 @@ use mongoose_format::function_map::Encoder;
 
 use invocation::Invocation;
 pub use invocation::Symbols;
+use labels::Labels;
 use manifest::Manifest;
-use paths::Labels;
 use scan::Extras;
 
 /// What goes into the user's binary.

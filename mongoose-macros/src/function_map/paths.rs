@@ -1,10 +1,6 @@
-//! Names for files that hold nothing of the machine they were built on.
+//! Paths as Cargo spells them.
 
 use std::path::{Component, Path, PathBuf};
-
-use mongoose_format::function_map;
-
-use super::packages::Crate;
 
 /// Folds `.` and `..` without asking the file system, as Cargo does.
 pub fn normalize(path: &Path) -> PathBuf {
@@ -17,85 +13,4 @@ pub fn normalize(path: &Path) -> PathBuf {
         }
     }
     folded
-}
-
-/// What the map calls a file or a package's folder.
-pub struct Label {
-    /// Relative, with forward slashes.
-    pub text: String,
-    /// Outside the workspace, where `text` is only the end of the path.
-    pub outside: bool,
-}
-
-impl Label {
-    pub fn borrowed(&self) -> function_map::Label<'_> {
-        function_map::Label { text: &self.text, outside: self.outside }
-    }
-
-    /// The prefix to replace so that `spelling` becomes this label, if the runtime needs one.
-    pub fn alias(&self, spelling: &Path) -> Option<(String, String)> {
-        let spelling = spelling.to_string_lossy().replace('\\', "/");
-        let mut spelled: Vec<&str> = spelling.split('/').collect();
-        // The runtime folds the two slashes that begin a network path.
-        spelled.dedup_by(|a, b| a.is_empty() && b.is_empty());
-        let mut mapped: Vec<&str> = self.text.split('/').collect();
-        while mapped.last().is_some_and(|last| spelled.last() == Some(last)) {
-            spelled.pop();
-            mapped.pop();
-        }
-        if mapped.is_empty() && (self.outside || spelled.is_empty()) {
-            return None;
-        }
-        let prefix = |parts: Vec<&str>| parts.iter().flat_map(|part| [part, "/"]).collect();
-        Some((prefix(spelled), prefix(mapped)))
-    }
-}
-
-pub struct Labels<'a> {
-    base: &'a Path,
-    crates: &'a [Crate],
-}
-
-impl<'a> Labels<'a> {
-    pub fn new(base: &'a Path, crates: &'a [Crate]) -> Self {
-        Self { base, crates }
-    }
-
-    fn package_dirs(&self) -> impl Iterator<Item = &Path> {
-        self.crates.iter().map(|krate| &*krate.package_dir)
-    }
-
-    pub fn of(&self, path: &Path) -> Label {
-        // Cargo spells a fetched package's paths in full, even if it keeps it in the workspace.
-        let holds = |krate: &Crate| krate.is_fetched && path.starts_with(&krate.package_dir);
-        if !self.crates.iter().any(holds) {
-            if let Ok(inside) = path.strip_prefix(self.base) {
-                return Label { text: tail(inside, usize::MAX), outside: false };
-            }
-        }
-        let depth = |path: &Path| path.components().count();
-        let holders = self.package_dirs().filter(|dir| path.starts_with(dir));
-        let kept = match holders.max_by_key(|dir| depth(dir)) {
-            Some(dir) => depth(path) - depth(dir) + self.components_to_tell_apart(dir),
-            None => {
-                let shared =
-                    path.components().zip(self.base.components()).take_while(|(a, b)| a == b);
-                (depth(path) - shared.count()).min(2)
-            }
-        };
-        Label { text: tail(path, kept), outside: true }
-    }
-
-    fn components_to_tell_apart(&self, dir: &Path) -> usize {
-        let shared_end = |other: &Path| {
-            dir.components().rev().zip(other.components().rev()).take_while(|(a, b)| a == b).count()
-        };
-        1 + self.package_dirs().filter(|other| *other != dir).map(shared_end).max().unwrap_or(0)
-    }
-}
-
-fn tail(path: &Path, components: usize) -> String {
-    let names = path.components().filter(|component| matches!(component, Component::Normal(_)));
-    let names: Vec<_> = names.map(|name| name.as_os_str().to_string_lossy()).collect();
-    names[names.len().saturating_sub(components)..].join("/")
 }

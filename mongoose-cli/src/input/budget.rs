@@ -1,0 +1,56 @@
+//! Limits what one file may unpack to, so that a zip bomb cannot hold the command up.
+
+use std::cell::Cell;
+use std::io;
+use std::rc::Rc;
+
+/// Logs shrink by 10 to 300 times, and a run of one byte by 1,000.
+const RATIO: u64 = 500;
+/// Any file may unpack to this much, whatever its ratio.
+const ALLOWANCE: u64 = 64 << 20;
+const LARGEST: u64 = 16 << 30;
+const MOST_MEMBERS: u64 = 100_000;
+
+/// How much one file has given, and what that has become.
+#[derive(Default)]
+pub struct Budget {
+    read: Cell<u64>,
+    /// A zip can have the same bytes read many times.
+    file_len: Cell<Option<u64>>,
+    unpacked: Cell<u64>,
+    members: Cell<u64>,
+}
+
+impl Budget {
+    pub fn for_file(file_len: Option<u64>) -> Rc<Self> {
+        Rc::new(Self { file_len: file_len.into(), ..Self::default() })
+    }
+
+    pub fn note_read(&self, bytes: usize) {
+        self.read.set(self.read.get() + bytes as u64);
+    }
+
+    /// Counts one more file of an archive. The error says that a limit has been passed.
+    pub fn add_member(&self) -> io::Result<()> {
+        self.members.update(|count| count + 1);
+        self.spend(0)
+    }
+
+    /// Counts bytes that have been unpacked. The error says that a limit has been passed.
+    pub fn spend(&self, bytes: usize) -> io::Result<()> {
+        self.unpacked.set(self.unpacked.get() + bytes as u64);
+        let packed = self.read.get().min(self.file_len.get().unwrap_or(u64::MAX));
+        let trouble = match self.unpacked.get() {
+            unpacked if unpacked > LARGEST => "it unpacks to over 16 GiB",
+            unpacked if unpacked > ALLOWANCE.max(packed * RATIO) => {
+                "it unpacks to over 500 times its size"
+            }
+            _ if self.members.get() > MOST_MEMBERS => "it holds over 100,000 files",
+            _ => return Ok(()),
+        };
+        Err(io::Error::new(
+            io::ErrorKind::QuotaExceeded,
+            format!("{trouble}; unpack it yourself if that is right"),
+        ))
+    }
+}
