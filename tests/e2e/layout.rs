@@ -1,4 +1,4 @@
-//! The rules of `docs/architecture.md`, held against the library's sources.
+//! The rules of `docs/architecture.md`, held against the sources of the four crates.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
@@ -9,9 +9,16 @@ use crate::support::{ROOT, files_in};
 /// A module's path from the crate's root.
 type Module = Vec<String>;
 
-/// The code of each file, without its comments and tests.
-fn sources() -> BTreeMap<Module, String> {
-    let root = Path::new(ROOT).join("mongoose/src");
+/// For each file or folder, the others that it imports.
+type Imports = BTreeMap<String, BTreeSet<String>>;
+
+/// What code needs in order to depend on anything but its arguments.
+const IMPURE: [&str; 7] =
+    ["::now(", ".elapsed(", "thread::", "thread_local", "static ", "env::", "fs::"];
+
+/// The code of each file of a crate, without its comments and tests.
+fn sources(krate: &str) -> BTreeMap<Module, String> {
+    let root = Path::new(ROOT).join(krate).join("src");
     let read = |file: &Path| {
         let name = file.strip_prefix(&root).unwrap().with_extension("");
         let parts = name.iter().map(|part| part.to_str().unwrap().to_owned());
@@ -20,7 +27,12 @@ fn sources() -> BTreeMap<Module, String> {
         let code: Vec<_> = code
             .map(|line| line.split("// ").next().unwrap().split("//!").next().unwrap())
             .collect();
-        (parts.filter(|part| part != "mod" && part != "lib").collect::<Module>(), code.join("\n"))
+        (
+            parts
+                .filter(|part| !["mod", "lib", "main"].contains(&part.as_str()))
+                .collect::<Module>(),
+            code.join("\n"),
+        )
     };
     let files = files_in(&root);
     files
@@ -64,45 +76,99 @@ fn paths_in(code: &str) -> Vec<Module> {
     paths
 }
 
-fn imports() -> BTreeMap<Module, BTreeSet<Module>> {
-    let sources = sources();
+/// Files are named by their module's path, and the crate's root by an empty one.
+fn imports(krate: &str) -> Imports {
+    let sources = sources(krate);
     let target = |from: &Module, path: Module| {
         let ups = path.iter().take_while(|part| *part == "super").count();
         let full = match path[0].as_str() {
+            // An exported macro is named from the root, whichever file defines it.
+            "crate" if path[1].starts_with("__") && path[1] != "__private" => return None,
             "crate" => path[1..].to_vec(),
             _ => [&from[..from.len().checked_sub(ups)?], &path[ups..]].concat(),
         };
-        let file = (1..=full.len())
+        let file = (0..=full.len())
             .rev()
             .map(|len| &full[..len])
             .find(|file| sources.contains_key(*file))?;
-        (file != &from[..]).then(|| file.to_vec())
+        (file != &from[..]).then(|| file.join("::"))
     };
     let of = |from: &Module, code| {
         paths_in(code).into_iter().filter_map(|path| target(from, path)).collect()
     };
-    sources.iter().map(|(module, code)| (module.clone(), of(module, code))).collect()
+    sources.iter().map(|(module, code)| (module.join("::"), of(module, code))).collect()
+}
+
+/// Each import that lies on a circle, as `from -> to`.
+fn circles(imports: &Imports) -> Vec<String> {
+    let reaches = |start: &String, goal: &String| {
+        let (mut seen, mut waiting) = (BTreeSet::new(), vec![start]);
+        while let Some(next) = waiting.pop() {
+            if seen.insert(next) {
+                waiting.extend(imports.get(next).into_iter().flatten());
+            }
+        }
+        seen.contains(goal)
+    };
+    let all = imports.iter().flat_map(|(from, targets)| targets.iter().map(move |to| (from, to)));
+    all.filter(|(from, to)| reaches(to, from)).map(|(from, to)| format!("{from} -> {to}")).collect()
+}
+
+/// Asserts that there is no circle. `from` is known to import `to`, so the check proves itself by
+/// finding the circle that the opposite import would make.
+#[track_caller]
+fn assert_no_circle(mut imports: Imports, from: &str, to: &str) {
+    let found = circles(&imports);
+    assert!(found.is_empty(), "these imports lie on a circle: {found:#?}");
+    imports.get_mut(to).unwrap().insert(from.to_owned());
+    assert!(circles(&imports).contains(&format!("{from} -> {to}")), "{from} should import {to}");
 }
 
 #[test]
 fn no_files_import_each_other_in_a_circle() {
-    let mut imports = imports();
-    let module = |path: &str| path.split("::").map(str::to_owned).collect::<Module>();
-    assert!(imports[&module("runtime::hook")].contains(&module("runtime::ticker")));
-    // What is left when nothing more can be peeled off either end lies on a circle.
-    while let Some(free) = imports.keys().find(|file| {
-        imports[*file].iter().all(|import| !imports.contains_key(import))
-            || imports.values().all(|others| !others.contains(*file))
-    }) {
-        imports.remove(&free.clone());
+    assert_no_circle(imports("mongoose"), "resolve::trace", "resolve::modules");
+    assert_no_circle(imports("mongoose-format"), "frame_table::write", "blob");
+    assert_no_circle(imports("mongoose-macros"), "function_map::scan", "function_map::lexer");
+    assert_no_circle(imports("mongoose-cli"), "", "commands");
+}
+
+#[test]
+fn no_folders_of_the_library_import_each_other_in_a_circle() {
+    let folder = |file: &str| file.split("::").next().unwrap().to_owned();
+    let mut folders = Imports::new();
+    for (file, targets) in imports("mongoose") {
+        let others = targets.iter().map(|to| folder(to)).filter(|to| *to != folder(&file));
+        folders.entry(folder(&file)).or_default().extend(others);
     }
-    assert_eq!(imports.keys().map(|file| file.join("::")).collect::<Vec<_>>(), [""; 0]);
+    assert_no_circle(folders, "resolve", "sys");
+}
+
+#[test]
+fn the_command_uses_nothing_private_to_the_library() {
+    let uses_private = |krate| -> Vec<Module> {
+        let files = sources(krate).into_iter().filter(|(_, code)| code.contains("__private"));
+        files.map(|(module, _)| module).collect()
+    };
+    assert_eq!(uses_private("mongoose-cli"), [] as [Module; 0]);
+    assert!(!uses_private("mongoose-macros").is_empty());
+}
+
+#[test]
+fn the_format_crate_has_no_dependencies() {
+    let has_dependencies = |krate: &str| {
+        let manifest = fs::read_to_string(Path::new(ROOT).join(krate).join("Cargo.toml")).unwrap();
+        let mut lines = manifest.lines().filter(|line| !line.starts_with('#'));
+        lines.any(|line| line.replace("dev-dependencies", "").contains("dependencies"))
+    };
+    assert!(!has_dependencies("mongoose-format"));
+    assert!(has_dependencies("mongoose-macros"));
 }
 
 #[test]
 fn only_sys_is_unsafe_or_knows_the_system() {
-    for (module, code) in
-        sources().iter().filter(|(module, _)| module.first().is_none_or(|top| top != "sys"))
+    for (module, code) in sources("mongoose")
+        .iter()
+        .filter(|(module, _)| module.first().is_none_or(|top| top != "sys"))
     {
         for mark in ["unsafe", "libc", "(unix)", "(unix,", "(windows", "target_", "std::os"] {
             assert!(!code.contains(mark), "{module:?} has {mark}");
@@ -110,19 +176,47 @@ fn only_sys_is_unsafe_or_knows_the_system() {
     }
 }
 
+fn impurities(code: &str) -> Vec<&'static str> {
+    let code = code.replace("'static", "");
+    IMPURE.into_iter().filter(|mark| code.contains(mark)).collect()
+}
+
 #[test]
-fn the_pure_stages_have_no_clock_thread_or_static() {
-    for (module, code) in sources() {
-        if module
-            .first()
-            .is_some_and(|top| ["fate", "identify", "incident"].contains(&top.as_str()))
-        {
-            let code = code.replace("'static", "");
-            for mark in
-                ["::now(", ".elapsed(", "thread::", "thread_local", "static ", "env::", "fs::"]
-            {
-                assert!(!code.contains(mark), "{module:?} has {mark}");
-            }
-        }
+fn the_pure_code_has_no_clock_thread_static_environment_or_file() {
+    let library = sources("mongoose");
+    let is_pure = |(module, _): &(&Module, _)| {
+        module.first().is_some_and(|top| ["fate", "identify", "incident"].contains(&top.as_str()))
+    };
+    let format = sources("mongoose-format");
+    assert!(format.values().any(|code| code.contains("fn fingerprint")));
+    for (module, code) in library.iter().filter(is_pure).chain(&format) {
+        assert_eq!(impurities(code), [""; 0], "in {module:?}");
     }
+    let finds_sources = &library[&vec!["resolve".to_owned(), "source".to_owned()]];
+    assert!(["env::", "fs::"].iter().all(|mark| impurities(finds_sources).contains(mark)));
+}
+
+/// The names of the statics and thread-locals that `code` declares. They are in capitals, unlike
+/// libc's `environ`.
+fn statics_in(code: &str) -> Vec<&str> {
+    let declarations = code.match_indices("static ").filter(|(at, _)| !code[..*at].ends_with('\''));
+    declarations
+        .filter_map(|(at, keyword)| code[at + keyword.len()..].split_once(':'))
+        .map(|(name, _)| name.trim_start_matches("mut "))
+        .filter(|name| name.bytes().all(|byte| matches!(byte, b'A'..=b'Z' | b'0'..=b'9' | b'_')))
+        .collect()
+}
+
+#[test]
+fn the_library_has_at_most_30_statics_and_thread_locals() {
+    let sample = "pub static A: &'static str = \"a static line of text: \"; thread_local! { static B: u8 = 0 } static mut C: u8";
+    assert_eq!(statics_in(sample), ["A", "B", "C"]);
+
+    let mut statics = Vec::new();
+    for (module, code) in sources("mongoose") {
+        let module = module.join("::");
+        statics.extend(statics_in(&code).iter().map(|name| format!("{module}::{name}")));
+    }
+    assert!(statics.contains(&"resolve::seal::SEAL".to_owned()));
+    assert!(statics.len() <= 30, "there are {}: {statics:#?}", statics.len());
 }
