@@ -11,7 +11,8 @@ use toml_edit::Value;
 
 use crate::arguments::Moved;
 use crate::moves::{self, Version};
-use crate::{Status, maps, output};
+use crate::status::Status;
+use crate::{maps, output};
 
 pub fn run(arguments: &Moved, out: &mut dyn Write) -> Result<Status> {
     let named = |path: &Path| path.display().to_string();
@@ -25,9 +26,10 @@ pub fn run(arguments: &Moved, out: &mut dyn Write) -> Result<Status> {
     for function in &new.functions {
         first_path(&function.path, &new_map.moves, &mut |index, _| _ = used.insert(index));
     }
-    // It may be about a type that has no functions, and is the error that `main` returns.
-    let idle =
-        Vec::from_iter(new_map.moves.iter().enumerate().filter(|(index, _)| !used.contains(index)));
+    // An unused entry is only a warning. It may name a type that has no functions, but is the
+    // error that `main` returns.
+    let idle: Vec<_> =
+        new_map.moves.iter().enumerate().filter(|(index, _)| !used.contains(index)).collect();
     for (_, (path, _)) in &idle {
         output::complain("warning", &format!("the entry {path:?} matches no function"));
     }

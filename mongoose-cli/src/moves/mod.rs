@@ -4,10 +4,8 @@ mod pairing;
 mod table;
 mod version;
 
+pub use table::Entry;
 pub use version::Version;
-
-/// A new path and an old one.
-pub type Entry = (String, String);
 
 pub struct Proposal {
     pub table: Vec<Entry>,
@@ -23,7 +21,7 @@ pub fn propose(old: &Version, new: &Version) -> Proposal {
         (Some(was), _) => Some(&*old.functions[was].key),
         (None, function) => Some(&*function.key).filter(|key| *key != function.path),
     };
-    let wanted = Vec::from_iter((0..new.functions.len()).map(wanted));
+    let wanted: Vec<_> = (0..new.functions.len()).map(wanted).collect();
     let (table, keys) = table::shortest(old, new, &wanted);
 
     let (mut doubtful, mut lacking) = (Vec::new(), 0);

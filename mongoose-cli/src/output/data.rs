@@ -6,7 +6,8 @@ use std::io::{self, Write};
 use serde::{Serialize, Serializer};
 use serde_json::{Value, json};
 
-use super::{Row, line, shortened};
+use super::row::Row;
+use super::{line, shortened};
 
 const COLUMNS: [&str; 19] = [
     "identifier",
@@ -101,7 +102,9 @@ fn cell(value: Value) -> String {
         &line(&match value {
             Value::Null => String::new(),
             Value::String(text) => text,
-            Value::Array(items) => Vec::from_iter(items.iter().filter_map(Value::as_str)).join(" "),
+            Value::Array(items) => {
+                items.iter().filter_map(Value::as_str).collect::<Vec<_>>().join(" ")
+            }
             other => other.to_string(),
         }),
         32_000,

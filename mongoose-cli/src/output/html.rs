@@ -4,7 +4,8 @@ use std::io::{self, Write};
 
 use jiff::civil::Date;
 
-use super::{Row, counted, lines, shortened, totals};
+use super::row::{Row, totals};
+use super::{counted, lines, shortened};
 use crate::notes::Notes;
 use crate::ranking::Bug;
 
@@ -46,7 +47,7 @@ fn definitions(fields: Vec<(&str, String)>) -> String {
             escape(&text)
         )
     };
-    format!("<dl>{}</dl>", String::from_iter(fields.into_iter().map(field)))
+    format!("<dl>{}</dl>", fields.into_iter().map(field).collect::<String>())
 }
 
 pub fn write_known_issues(title: &str, notes: &Notes, out: &mut dyn Write) -> io::Result<()> {
