@@ -205,8 +205,8 @@ fn run(
         #[cfg(feature = "_sender")]
         Role::Sender(_) => {
             let send = super::sending::store(reporter, &incidents, deadline);
-            let output = move |took_all| Output::Delivered { is_whole: is_whole && took_all };
-            Ok(Output::Stored(Box::new(move || send().map(output))))
+            let deliver = move || Ok(Output::Delivered { is_whole: send() && is_whole });
+            Ok(Output::Stored(Box::new(deliver)))
         }
         role => {
             // One incident that trips a reporter must not keep the rest from it.

@@ -10,7 +10,7 @@ use super::registry::{Registered, Registry};
 use crate::capture::consent;
 use crate::incident::Incident;
 use crate::outbox::{self, Disk, Outbox};
-use crate::reporters::{ReportError, Role};
+use crate::reporters::Role;
 use crate::supervisor::{self, Generation, Job, Purpose, ending};
 
 /// A retry at the start waits this long, which gives the program time to switch sending off.
@@ -45,13 +45,13 @@ fn may_go_on(reporter: &Registered, generation: Generation) -> bool {
     reporter.sending.queued.load(SeqCst) == 0 && !generation.is_over() && !ending::has_crashed()
 }
 
-/// Writes a batch to the outbox, and returns the work that sends it. That work gives whether the
-/// quiet period held none of the batch back.
+/// Writes a batch to the outbox, and returns the work that sends it. That work returns whether all of
+/// it has gone: none was refused, and the quiet period held none back.
 pub fn store(
     reporter: &Arc<Registered>,
     incidents: &[Incident],
     deadline: Instant,
-) -> impl FnOnce() -> Result<bool, ReportError> + Send + use<> {
+) -> impl FnOnce() -> bool + Send + use<> {
     let (queued, generation) = (Queued::new(reporter), Generation::current());
     let program = incidents.first().map(|incident| incident.presentation.program);
     let fresh = program.and_then(|program| Some(outbox_of(reporter, program)?.store(incidents)));
@@ -59,8 +59,8 @@ pub fn store(
     move || {
         let reporter = queued.0.clone();
         drop(queued);
-        let (Some(program), Some(mut fresh)) = (program, fresh) else { return Ok(false) };
-        let Some(outbox) = outbox_of(&reporter, program) else { return Ok(false) };
+        let (Some(program), Some(mut fresh)) = (program, fresh) else { return false };
+        let Some(outbox) = outbox_of(&reporter, program) else { return false };
         if ending::has_crashed() {
             // To die in the middle of a send would be to send twice. The fresh run sends these.
             fresh.retain(|report| !report.is_stored());
@@ -68,11 +68,11 @@ pub fn store(
         // A program that never runs for long gets no other chance to send what it kept.
         let until = Instant::now() + deadline.saturating_duration_since(Instant::now()) / 2;
         let has_time = || Instant::now() < until;
-        let result = outbox.send(fresh, &|| has_time() && may_go_on(&reporter, generation));
-        if result.is_ok() && !has_time() && !ending::has_begun() && !generation.is_over() {
+        let has_sent = outbox.send(fresh, &|| has_time() && may_go_on(&reporter, generation));
+        if has_sent && !has_time() && !ending::has_begun() && !generation.is_over() {
             retry(&reporter, program);
         }
-        result.map(|()| took_all)
+        has_sent && took_all
     }
 }
 

@@ -6,7 +6,6 @@ use std::time::Duration;
 use super::quiet::QuietPeriod;
 use super::storage::{Storage, StoredReport};
 use crate::incident::Incident;
-use crate::reporters::ReportError;
 use crate::reporters::sender::{Fault, Refusal, Sender};
 
 /// Sending ends after this many reports were each put off for a reason of their own.
@@ -67,18 +66,12 @@ impl<S: Storage> Outbox<'_, S> {
     /// Sends what has been kept, for as long as `may_go_on` says so.
     pub fn retry(&self, may_go_on: &dyn Fn() -> bool) {
         self.storage.prune();
-        // Only a fresh report gives an error.
-        let _ = self.send(Vec::new(), may_go_on);
+        self.send(Vec::new(), may_go_on);
     }
 
     /// Sends the fresh reports, and then what has been kept, for as long as `may_go_on` says so.
-    ///
-    /// The error is about a fresh report. Whatever happens to the others gets a line of its own.
-    pub fn send(
-        &self,
-        fresh: Vec<Fresh<S::Name>>,
-        may_go_on: &dyn Fn() -> bool,
-    ) -> Result<(), ReportError> {
+    /// Returns whether no fresh report was refused.
+    pub fn send(&self, fresh: Vec<Fresh<S::Name>>, may_go_on: &dyn Fn() -> bool) -> bool {
         let mut names = self.storage.list();
         names
             .retain(|name| !fresh.iter().any(|it| matches!(it, Fresh::Stored(own) if own == name)));
@@ -94,14 +87,15 @@ impl<S: Storage> Outbox<'_, S> {
             kept.by_ref().for_each(|next| self.merge(next, &mut claimed));
         }
 
-        let (mut result, mut put_off) = (Ok(()), 0);
+        let (mut has_sent_fresh, mut put_off) = (true, 0);
         let mut claimed = claimed.into_iter();
         while let Some(mut next) = claimed.next().or_else(|| kept.next()) {
             if !next.is_fresh && (!may_go_on() || !self.is_released(&mut next)) {
                 continue;
             }
             let Err(refusal) = self.attempt(&mut next) else { continue };
-            self.explain(&next, &refusal, &mut result);
+            self.explain(&next, &refusal, next.is_fresh && has_sent_fresh);
+            has_sent_fresh &= !next.is_fresh;
             put_off += usize::from(refusal.fault == Fault::Moment);
             if matches!(refusal.fault, Fault::Session | Fault::Pause) || put_off == MOST_PUT_OFF {
                 break;
@@ -112,7 +106,7 @@ impl<S: Storage> Outbox<'_, S> {
         if lost > 0 {
             self.storage.warn(&format!("could neither send nor keep {lost} more"));
         }
-        result
+        has_sent_fresh
     }
 
     fn quiet_period(&self) -> QuietPeriod<'_, S> {
@@ -133,13 +127,9 @@ impl<S: Storage> Outbox<'_, S> {
         }
     }
 
-    /// The first refusal of a fresh report becomes `result`. Any other that matters is a warning.
-    fn explain(
-        &self,
-        refused: &Claimed<S>,
-        refusal: &Refusal,
-        result: &mut Result<(), ReportError>,
-    ) {
+    /// Says at once what becomes of a report, since the next send may never return. The first
+    /// refusal of a fresh report always gets a line.
+    fn explain(&self, refused: &Claimed<S>, refusal: &Refusal, is_first_fresh: bool) {
         let (Refusal { fault, reason }, is_stored) = (refusal, refused.file.is_ok());
         let outcome = match (fault, &refused.file) {
             (Fault::Report, _) => "the report is dropped".to_owned(),
@@ -149,12 +139,9 @@ impl<S: Storage> Outbox<'_, S> {
         if *fault == Fault::Report || !is_stored {
             self.quiet_period().take_back(&refused.report);
         }
-        if refused.is_fresh && result.is_ok() {
-            *result = Err(format!("{reason}; {outcome}").into());
-            return;
-        }
         let number = refused.report.incident.identifier;
         self.storage.warn(&match fault {
+            _ if is_first_fresh => format!("failed: {reason}; {outcome}"),
             Fault::Report => format!("gave up on a report of {number}: {reason}"),
             _ if !is_stored => format!("failed: {reason}; {outcome}"),
             Fault::Session => format!("keeps its reports for later: {reason}"),

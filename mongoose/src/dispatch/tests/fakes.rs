@@ -94,7 +94,8 @@ impl Storage for FakeDisk {
     }
 
     fn warn(&self, trouble: &str) {
-        self.0.lines_about_drops.update(|lines| lines + u64::from(trouble.contains("gave up")));
+        let is_drop = trouble.contains("gave up") || trouble.contains("is dropped");
+        self.0.lines_about_drops.update(|lines| lines + u64::from(is_drop));
     }
 }
 

@@ -253,12 +253,7 @@ impl Simulation {
         let rng = RefCell::new(self.rng.fork());
         let may_go_on = || rng.borrow_mut().u8(..8) != 0;
         match panic::catch_unwind(AssertUnwindSafe(|| self.outbox().send(fresh, &may_go_on))) {
-            Ok(Ok(())) => Some(Outcome::Recorded),
-            Ok(Err(error)) => {
-                let is_drop = error.to_string().contains("dropped");
-                self.world.lines_about_drops.update(|lines| lines + u64::from(is_drop));
-                Some(Outcome::Failed)
-            }
+            Ok(has_sent) => Some(if has_sent { Outcome::Recorded } else { Outcome::Done }),
             Err(payload) if payload.is::<Hang>() => {
                 self.is_worker_stuck = true;
                 None
