@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use jiff::{Timestamp, civil};
-use mongoose::Traceback;
+use mongoose::{Location, Traceback};
 use mongoose_format::key::Digits;
 
 #[derive(Clone)]
@@ -64,9 +64,12 @@ struct Breadcrumb {
 }
 
 #[derive(serde::Deserialize)]
-struct Receiver {
+struct PassedTo {
     thread: String,
     frames: Traceback,
+    message: Option<String>,
+    location: Option<Location>,
+    inferred: Option<bool>,
 }
 
 impl Breadcrumbs {
@@ -150,10 +153,15 @@ impl Record {
                 };
                 let mut text =
                     format!("{frames}\n{}: {}", self.kind, self.message.replace('\n', "\n  | "));
-                if let Some(Ok(Receiver { thread, frames })) =
+                if let Some(Ok(PassedTo { thread, frames, message, location, inferred })) =
                     passed_to.as_deref().map(serde_json::from_str)
                 {
-                    text += &format!("\n\nPassed to thread '{thread}':\n{frames}");
+                    let guess = if inferred == Some(true) { " (inferred)" } else { "" };
+                    text += &format!("\n\nPassed to thread '{thread}'{guess}:\n{frames}");
+                    if let Some(message) = message {
+                        let place = location.map(|at| format!(" at {at}")).unwrap_or_default();
+                        text += &format!("\n  failed{place}: {}", message.replace('\n', "\n  | "));
+                    }
                 }
                 Some(text.into())
             }

@@ -41,6 +41,23 @@ fn handled_errors_are_counted_too() {
 }
 
 #[test]
+fn a_call_that_is_only_counted_reads_no_file() {
+    for program in ["usual", "all"] {
+        let [debug, _] = deaths(program);
+        let outcome = Place::new().run(&debug, "reads_of_counted_calls");
+        let [in_ten, in_a_thousand, newest] =
+            outcome.stdout.split_whitespace().collect::<Vec<_>>()[..]
+        else {
+            panic!("{outcome:?}")
+        };
+        // Each full record reads the source file, and looking at the count takes a few reads.
+        assert!(in_ten.parse::<u64>().unwrap() > 20 && in_a_thousand.parse::<u64>().unwrap() < 20);
+        assert_eq!(newest, outcome.incidents[0].identifier().to_string());
+        assert_ten_in_full_then_counts(&outcome.incidents, 1012);
+    }
+}
+
+#[test]
 fn sixty_four_processes_leave_sixty_four_whole_records() {
     for program in deaths("declared") {
         let place = Place::new();

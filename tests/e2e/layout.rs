@@ -13,8 +13,8 @@ type Module = Vec<String>;
 type Imports = BTreeMap<String, BTreeSet<String>>;
 
 /// What code needs in order to depend on anything but its arguments.
-const IMPURE: [&str; 7] =
-    ["::now(", ".elapsed(", "thread::", "thread_local", "static ", "env::", "fs::"];
+const IMPURE: [&str; 9] =
+    ["::now(", ".elapsed(", "std::thread", "THREAD", "::current(", "thread_local", "static ", "env::", "fs::"];
 
 /// The code of each file of a crate, without its comments and tests.
 fn sources(krate: &str) -> BTreeMap<Module, String> {
@@ -176,6 +176,16 @@ fn only_sys_is_unsafe_or_knows_the_system() {
     }
 }
 
+const PURE: [&str; 7] = [
+    "dispatch::plan",
+    "identify",
+    "incident",
+    "outbox::delivery",
+    "outbox::quiet",
+    "outbox::storage",
+    "outcome",
+];
+
 fn impurities(code: &str) -> Vec<&'static str> {
     let code = code.replace("'static", "");
     IMPURE.into_iter().filter(|mark| code.contains(mark)).collect()
@@ -185,8 +195,10 @@ fn impurities(code: &str) -> Vec<&'static str> {
 fn the_pure_code_has_no_clock_thread_static_environment_or_file() {
     let library = sources("mongoose");
     let is_pure = |(module, _): &(&Module, _)| {
-        module.first().is_some_and(|top| ["outcome", "identify", "incident"].contains(&top.as_str()))
+        let path = module.join("::");
+        PURE.iter().any(|pure| path.starts_with(pure))
     };
+    assert!(PURE.iter().all(|pure| library.keys().any(|module| module.join("::") == *pure)));
     let format = sources("mongoose-format");
     assert!(format.values().any(|code| code.contains("fn fingerprint")));
     for (module, code) in library.iter().filter(is_pure).chain(&format) {
@@ -219,4 +231,17 @@ fn the_library_has_at_most_30_statics_and_thread_locals() {
     }
     assert!(statics.contains(&"resolve::seal::SEAL".to_owned()));
     assert!(statics.len() <= 30, "there are {}: {statics:#?}", statics.len());
+}
+
+#[test]
+fn only_the_supervisor_starts_threads_and_nothing_sleeps() {
+    let files_with = |marks: &[&str]| -> Vec<String> {
+        let has_mark = |(_, code): &(Module, String)| marks.iter().any(|mark| code.contains(mark));
+        sources("mongoose").into_iter().filter(has_mark).map(|(file, _)| file.join("::")).collect()
+    };
+    assert_eq!(
+        files_with(&["thread::Builder", "thread::spawn", "thread::scope"]),
+        ["supervisor::pool"]
+    );
+    assert_eq!(files_with(&["sleep", "Sleep", "yield_now", "spin_loop", "try_wait"]), [""; 0]);
 }

@@ -32,10 +32,11 @@ fn however_little_memory_is_left_the_message_is_shown() {
 }
 
 #[test]
-fn with_none_at_all_the_abort_has_the_panics_number() {
+fn with_none_at_all_there_is_rusts_text_and_then_the_abort_is_reported() {
     in_both_builds("metered", "0", |outcome, _| {
         assert_has(&outcome.stderr, "panicked at src/bin/metered.rs:");
         assert_eq!(blamed(outcome), [("metered::bug", true)]);
+        assert_has(&outcome.stderr, &console_line("SIGABRT metered::bug"));
     });
 }
 

@@ -4,6 +4,7 @@ use std::fs::{self, File};
 use std::io::{Read, Write};
 use std::net::TcpListener;
 use std::os::unix::process::ExitStatusExt;
+use std::path::PathBuf;
 use std::process::Child;
 use std::thread;
 use std::time::{Duration, SystemTime};
@@ -115,15 +116,16 @@ fn whatever_the_answers_and_kills_each_report_is_delivered_or_kept_or_dropped_wi
                 )
                 .unwrap();
             let kept_before = place.outbox().len();
+            let logged_before = place.json_log("till.jsonl").len();
             let mut child = start(place.command(&till, steps).env("HOOK", &hook.url));
             if status == 0 {
-                let is_new = |id: &String| {
-                    place
-                        .outbox()
-                        .get(kept_before)
-                        .is_some_and(|file| file.to_string_lossy().contains(id))
-                };
-                wait_until(|| event_ids(&hook)[seen..].iter().any(is_new));
+                // The sender's one worker is stuck on this report, or on a retry that came first.
+                let is_whole = |file: &PathBuf| file.extension().unwrap() == "json";
+                wait_until(|| {
+                    hook.requests().len() > seen
+                        && place.outbox().get(kept_before).is_some_and(is_whole)
+                        && place.read("till.jsonl").matches('\n').count() > logged_before
+                });
                 child.kill().unwrap();
             }
             let stderr = String::from_utf8(child.wait_with_output().unwrap().stderr).unwrap();
@@ -174,6 +176,18 @@ fn a_silent_server_costs_the_deadline_at_a_crash_and_nothing_at_a_healthy_exit()
     assert_eq!((outcome.status.code(), place.outbox().len()), (Some(101), 1));
     assert_eq!(restart(&place, &hook, 1, || hook.requests().len() == 2), "");
     assert_eq!(place.outbox().len(), 1);
+}
+
+#[test]
+fn a_server_that_never_answers_keeps_nothing_off_the_disk_and_holds_one_worker() {
+    let (hook, place) = (Hook::silent(), Place::new());
+    let outcome =
+        run_command(place.command(till(), "forty-errors checkout").env("HOOK", &hook.url));
+    let stored = |file| fs::read_to_string(file).unwrap();
+    let stored: Vec<_> = place.outbox().into_iter().map(stored).collect();
+    assert_eq!((outcome.status.code(), stored.len()), (Some(101), 41));
+    assert_eq!(stored.iter().filter(|report| report.contains("\"fatal\":true")).count(), 1);
+    assert_eq!(hook.requests().len(), 1);
 }
 
 #[test]

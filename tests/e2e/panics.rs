@@ -157,15 +157,22 @@ fn printing_into_a_closed_pipe_is_not_a_bug() {
 #[test]
 fn nor_is_it_when_the_error_is_unwrapped_or_reported_but_any_other_pipe_is() {
     for program in deaths("usual") {
-        for (scenario, status) in [("closed_pipe_unwrapped", 141), ("closed_pipe_reported", 0)] {
+        // The message does not say which pipe it was, so a panic keeps its line.
+        for (scenario, status, line) in [
+            ("closed_pipe_unwrapped", 141, "called `Result::unwrap()`"),
+            ("closed_socket", 141, "the database has gone: Os { code: 32"),
+            ("closed_pipe_reported", 0, ""),
+        ] {
             let place = Place::new();
             let mut child = start(&mut place.command(&program, scenario));
             drop(child.stdout.take());
             let output = child.wait_with_output().unwrap();
-            assert_eq!(
-                (output.status.code(), output.stderr, place.default_log()),
-                (Some(status), vec![], String::new())
-            );
+            let stderr = String::from_utf8(output.stderr).unwrap();
+            assert_eq!((output.status.code(), place.default_log()), (Some(status), String::new()));
+            assert_eq!(stderr.contains("panicked at src/panics.rs:"), !line.is_empty());
+            assert_eq!(stderr.is_empty(), line.is_empty());
+            assert_has(&stderr, line);
+            assert_lacks(&stderr, "Sorry");
         }
     }
     in_both_builds("usual", "other_pipe", |outcome, _| {

@@ -188,9 +188,14 @@ fn a_fault_that_an_earlier_handler_mends_is_none_and_the_next_crash_is_reported(
                 )
             };
             let outcome = run("");
+            assert_eq!(outcome.status, run("off").status, "{manner}");
+            if ["dies", "exits", "quits"].contains(&manner) {
+                // The handler has ended the process before Mongoose could know that it was a crash.
+                assert_eq!(blamed(&outcome), [], "{manner}");
+                continue;
+            }
             assert_eq!(blamed(&outcome), [("deaths::signals::segfault", true)], "{manner}");
             assert_eq!(outcome.incidents[0].message(), "SIGSEGV: invalid memory access at 0x8");
-            assert_eq!(outcome.status, run("off").status, "{manner}");
         }
     }
 }
