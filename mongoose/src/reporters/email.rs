@@ -155,13 +155,11 @@ impl Mailbox {
                 Some((name, address)) => (Some(name.trim().trim_matches('"').to_owned()), address),
                 None => (None, text),
             };
-        let address = address
-            .trim()
-            .parse()
-            .ok()
-            .and_then(in_punycode)
-            .filter(|_| !text.trim().contains(char::is_control));
-        let address = address.ok_or_else(|| format!("{text:?} is not an e-mail address"))?;
+        let invalid = || format!("{text:?} is not an e-mail address");
+        if text.trim().contains(char::is_control) {
+            return Err(invalid());
+        }
+        let address = address.trim().parse().ok().and_then(in_punycode).ok_or_else(invalid)?;
         Ok(Self { name: name.filter(|name| !name.is_empty()), address })
     }
 
@@ -172,12 +170,10 @@ impl Mailbox {
 
 /// Every server takes a domain in that form.
 fn in_punycode(address: Address) -> Option<Address> {
-    match address.domain().is_ascii() {
-        true => Some(address),
-        false => {
-            Address::new(address.user(), url::Host::parse(address.domain()).ok()?.to_string()).ok()
-        }
+    if address.domain().is_ascii() {
+        return Some(address);
     }
+    Address::new(address.user(), url::Host::parse(address.domain()).ok()?.to_string()).ok()
 }
 
 /// Splits at the commas that are not in a quoted name.

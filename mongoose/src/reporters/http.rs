@@ -77,7 +77,7 @@ impl Endpoint {
             500 => Err(Fault::Moment.because(answered)),
             _ => Err(Fault::Session.because(answered)),
         };
-        let asked = || retry_after(headers).filter(|_| result.is_err());
+        let asked = || if result.is_err() { retry_after(headers) } else { None };
         let pause = pause_in(headers).or_else(asked).or((status == 429).then_some(USUAL_PAUSE));
         Attempt { result, pause, remarks: Vec::new() }
     }

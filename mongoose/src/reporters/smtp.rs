@@ -72,11 +72,9 @@ impl Server {
 
         let is_certificate =
             |pem: &[u8]| String::from_utf8_lossy(pem).contains("BEGIN CERTIFICATE");
-        let read = |pem| {
-            Certificate::from_pem(pem)
-                .ok()
-                .filter(|_| is_certificate(pem))
-                .ok_or("the root certificate is not in PEM form")
+        let read = |pem| match Certificate::from_pem(pem) {
+            Ok(certificate) if is_certificate(pem) => Ok(certificate),
+            _ => Err("the root certificate is not in PEM form"),
         };
         let root_certificate = root_pem.map(read).transpose()?;
         Ok(Self { host, port: url.port().unwrap_or(usual_port), security, login, root_certificate })
@@ -86,11 +84,11 @@ impl Server {
     pub fn connect(&self, domain: &str) -> Result<SmtpConnection, Error> {
         let hello = ClientId::Domain(domain.to_owned());
         let tls = (self.security != Security::Plain).then(|| self.tls()).transpose()?;
-        let from_the_start = tls.as_ref().filter(|_| self.security == Security::Tls);
+        let from_the_start = if self.security == Security::Tls { tls.as_ref() } else { None };
         let address = (self.host.as_str(), self.port);
         let mut connection =
             SmtpConnection::connect(address, Some(NETWORK_TIMEOUT), &hello, from_the_start, None)?;
-        if let Some(tls) = tls.filter(|_| self.security == Security::StartTls) {
+        if let (Security::StartTls, Some(tls)) = (self.security, tls) {
             connection.starttls(&tls, &hello)?;
         }
         if let Some(login) = &self.login {

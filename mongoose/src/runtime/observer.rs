@@ -12,8 +12,10 @@ pub const FOLDER: &str = "MONGOOSE_TEST_FOLDER";
 pub const INCIDENTS: &str = "incidents.jsonl";
 
 fn incident_log() -> Option<PathBuf> {
-    let folder = env::var_os(FOLDER).filter(|_| !crate::sys::is_privileged())?;
-    Some(Path::new(&folder).join(INCIDENTS))
+    if crate::sys::is_privileged() {
+        return None;
+    }
+    Some(Path::new(&env::var_os(FOLDER)?).join(INCIDENTS))
 }
 
 /// Shows the parent that an empty list of incidents is a true one.

@@ -25,11 +25,10 @@ pub fn in_state_dir<T>(
         .ok_or_else(|| io::Error::other("there is no home folder of this user's"));
     usual.and_then(|dir| work(&dir)).or_else(|error| {
         let spare = spare_dir(program);
-        create_dirs(&spare)
-            .ok()
-            .filter(|()| is_ours(&spare))
-            .and_then(|()| work(&spare).ok())
-            .ok_or(error)
+        if create_dirs(&spare).is_err() || !is_ours(&spare) {
+            return Err(error);
+        }
+        work(&spare).map_err(|_| error)
     })
 }
 

@@ -57,9 +57,8 @@ unsafe fn describe(module: HMODULE, visit: ModuleVisitor) {
         (GetModuleFileNameW(module, path.as_mut_ptr(), 520), GetModuleHandleW(ptr::null()))
     };
     let file = path[..len as usize].rsplit(|&unit| unit == u16::from(b'\\')).next().unwrap_or(&[]);
-    for character in
-        char::decode_utf16(file.iter().copied()).flatten().filter(|_| module != executable)
-    {
+    let file = if module == executable { &[] } else { file };
+    for character in char::decode_utf16(file.iter().copied()).flatten() {
         if let Some(room) = name.get_mut(name_len..name_len + character.len_utf8()) {
             name_len += character.encode_utf8(room).len();
         }

@@ -37,8 +37,8 @@ pub fn each_module(mut visit: ModuleVisitor) {
         // SAFETY: the call only reads the auxiliary vector.
         let is_executable =
             headers.as_ptr() as usize == unsafe { libc::getauxval(libc::AT_PHDR) } as usize;
-        let name =
-            path.rsplit(|&byte| byte == b'/').next().filter(|_| !is_executable).unwrap_or(&[]);
+        let file = path.rsplit(|&byte| byte == b'/').next().unwrap_or(&[]);
+        let name = if is_executable { &[] } else { file };
         visit(Module { name, build_id: build_id.unwrap_or(&[]), bias, addresses });
         0
     }
