@@ -117,6 +117,68 @@ fn nobody_gets_a_mail_twice_or_misses_it_for_anothers_sake() {
     }
 }
 
+/// What becomes of a mail that the server refuses for one recipient.
+#[derive(Debug, PartialEq)]
+enum Verdict {
+    Dropped,
+    Kept,
+    LeftOut,
+}
+
+#[test]
+#[ignore = "needs aiosmtpd"]
+fn the_enhanced_code_decides_and_words_count_only_without_one() {
+    use Verdict::{Dropped, Kept, LeftOut};
+    let server = Server::start("smtp");
+    let unknown =
+        "<ann@example.com>: Recipient address rejected: User unknown in relay recipient table";
+    for (stage, reply, expected) in [
+        ("RCPT", &*format!("550 5.1.1 {unknown}"), LeftOut),
+        ("RCPT", &format!("450 4.1.1 {unknown}"), Kept),
+        ("RCPT", &format!("550 {unknown}"), LeftOut),
+        ("RCPT", "550-5.1.1 No such user.\r\n550 5.1.1 Tell the sender.", LeftOut),
+        ("RCPT", "554 5.1.2 no relay for that domain", LeftOut),
+        ("RCPT", "552 5.2.1 disabled, and cannot authenticate", LeftOut),
+        ("RCPT", "550 5.4.1 refused by the relay", LeftOut),
+        ("RCPT", "550 <relay@example.com> is unknown", LeftOut),
+        ("RCPT", "550 unknown at [5.7.1.8] or 10.5.1.7", LeftOut),
+        ("RCPT", "550 5.1.8 no such domain", Kept),
+        ("RCPT", "550 5.2.2 full", Kept),
+        ("RCPT", "550 5.5.3 too many", Kept),
+        ("RCPT", "550 5.7.1 user unknown", Kept),
+        ("RCPT", "553 sorry, not in my list of hosts (#5.7.1)", Kept),
+        ("RCPT", "550 relaying denied", Kept),
+        ("message", &format!("550 5.1.1 {unknown}"), LeftOut),
+        ("message", "552 5.3.4 too large for this relay", Dropped),
+        ("message", "554 5.6.0 bad content, returned to sender", Dropped),
+        ("message", "552 5.2.2 full", Kept),
+        ("message", "550 5.7.23 SPF failed", Kept),
+        ("message", "554 5.3.5 misconfigured", Kept),
+        ("message", "550 sender denied", Kept),
+    ] {
+        let stage = format!("{stage}-ann@example.com");
+        server.refuse(&stage, reply);
+        let is_kept = |recipients| {
+            let place = Place::new();
+            crash(&place, &url_of(&server), &[("TO", recipients)]);
+            !place.outbox().is_empty()
+        };
+        let before = delivered(&server).len();
+        // A wrong address loses no mail when it is the only one, because the author can mend it.
+        let verdict = match ["ann@example.com", "ann@example.com, bo@example.com"].map(is_kept) {
+            [false, false] => Dropped,
+            [true, true] => Kept,
+            [true, false] => LeftOut,
+            [false, true] => panic!("{reply} at {stage} is final only for a lone recipient"),
+        };
+        assert_eq!(verdict, expected, "{reply} at {stage}");
+        if verdict != Kept {
+            assert_eq!(delivered(&server)[before..], ["bo@example.com"], "{reply} at {stage}");
+        }
+        server.refuse(&stage, "");
+    }
+}
+
 #[test]
 fn only_a_status_that_is_about_the_report_drops_it() {
     let (hook, place, till) = (Hook::answering(503, ""), Place::new(), till());

@@ -45,7 +45,7 @@ def serve(forever):
 def scripted(*stages):
     """The reply in the first of the files FOLDER/refuse-STAGE that exists."""
     files = (folder / f"refuse-{stage}" for stage in stages)
-    return next((file.read_text() for file in files if file.exists()), None)
+    return next((file.read_bytes().decode() for file in files if file.exists()), None)
 
 
 class Mailbox:

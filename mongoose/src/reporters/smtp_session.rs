@@ -43,26 +43,65 @@ fn code_of(error: &Error) -> Option<u16> {
     error.status().map(u16::from)
 }
 
-/// Servers refuse a client, a login or a sender at any later stage too. Only the enhanced status
-/// code, or the wording, tells that from a refusal of a recipient or a message.
-fn is_about_us(error: &Error) -> bool {
-    let text = error.to_string().to_lowercase();
-    let marks = [
-        "5.1.7",
-        "5.1.8",
-        "5.4.5",
-        "5.7.8",
-        "5.7.26",
-        "5.7.57",
-        "5.7.60",
-        "sender",
-        "sendas",
-        "relay",
-        "authenticat",
-    ];
-    let is_about_session =
-        |code| matches!(code, 421 | 432 | 454 | 500 | 502..=504 | 521 | 530..=538);
-    code_of(error).is_none_or(is_about_session) || marks.iter().any(|mark| text.contains(mark))
+/// What a refusal is about. The stage does not tell, because servers also refuse a client, a login
+/// or a sender in answer to a recipient or a message.
+enum Cause {
+    /// The connection, the login, the sender or the server as a whole.
+    Session,
+    /// Something that may pass, such as a full mailbox.
+    Temporary,
+    Recipient,
+    /// A rule of the server's, which may be about relaying or about the content.
+    Policy,
+    Unstated,
+}
+
+/// The class, subject and detail of an enhanced status code (RFC 3463). It should begin the text,
+/// but qmail puts it at the end, as `(#5.7.1)`.
+fn enhanced_code(text: &str) -> Option<(u16, u16, u16)> {
+    text.split_whitespace().find_map(|word| {
+        let word = word.trim_matches(['(', ')', '[', ']', '#', ':', ';', ',']);
+        let mut numbers = word.split('.').map(|number| number.parse().ok());
+        let code = (numbers.next()??, numbers.next()??, numbers.next()??);
+        (matches!(code.0, 4 | 5) && numbers.next().is_none()).then_some(code)
+    })
+}
+
+fn words_blame_the_session(text: &str) -> bool {
+    // A reply often repeats an address, which may have any of these words in it.
+    let words: Vec<_> = text.split_whitespace().filter(|word| !word.contains('@')).collect();
+    // Postfix looks for a user in its "relay recipient table".
+    let text = words.join(" ").to_lowercase().replace("relay recipient", "");
+    ["sender", "sendas", "relay", "authenticat"].iter().any(|word| text.contains(word))
+}
+
+/// The enhanced code decides, and the basic code fills in what that leaves open. Words are read
+/// only when there is no enhanced code, since each server has its own.
+fn cause_of(error: &Error) -> Cause {
+    let Some(code) = code_of(error) else { return Cause::Session };
+    let text = error.to_string();
+    let enhanced = enhanced_code(&text);
+    let is_temporary = code < 500 || matches!(enhanced, Some((4, ..)));
+    match enhanced.map(|(_, subject, detail)| (subject, detail)) {
+        // The server is closing the connection, whatever its reason.
+        _ if code == 421 => Cause::Session,
+        // These are about the sender's address, the server's state and the protocol.
+        Some((1, 7 | 8) | (3, 2 | 5) | (4, 5) | (5, 1 | 5)) => Cause::Session,
+        // These are about the login, and the checks of the sender's domain, such as SPF and DKIM.
+        Some((7, 8 | 9 | 11..=14 | 20..=27)) => Cause::Session,
+        // Exchange has its own codes for a client that may not send, or not as this sender.
+        Some((2, 252) | (7, 57 | 60)) => Cause::Session,
+        // A full mailbox or disk may be emptied, and too many recipients can be tried one by one.
+        Some((2, 2) | (3, 1) | (5, 3)) => Cause::Temporary,
+        // These are about the recipient's address and mailbox.
+        Some((1, 0..=6 | 10) | (2, 0 | 1 | 4)) if is_temporary => Cause::Temporary,
+        Some((1, 0..=6 | 10) | (2, 0 | 1 | 4)) => Cause::Recipient,
+        _ if matches!(code, 432 | 454 | 500 | 502..=504 | 521 | 530..=538) => Cause::Session,
+        None if words_blame_the_session(&text) => Cause::Session,
+        _ if is_temporary => Cause::Temporary,
+        Some((7, _)) => Cause::Policy,
+        _ => Cause::Unstated,
+    }
 }
 
 fn refusal(fault: Fault, error: Error) -> Refusal {
@@ -167,33 +206,41 @@ impl Session<'_> {
                 accepted.push(one);
                 continue;
             };
-            *outcome = match code_of(&error) {
-                None | Some(421) => return Err(broken(error)),
-                _ if is_about_us(&error) || error.to_string().contains("5.7.") => {
+            *outcome = match (cause_of(&error), code_of(&error)) {
+                (_, None | Some(421)) => return Err(broken(error)),
+                (Cause::Session | Cause::Policy, _) | (Cause::Unstated, Some(554)) => {
                     Outcome::Refused(broken(error))
                 }
                 // RFC 5321, 4.5.3.1.10: old servers say 552 for too many recipients.
-                Some(..500 | 552) => Outcome::Refused(refusal(Fault::Moment, error)),
-                Some(554) => Outcome::Refused(broken(error)),
-                Some(_) => Outcome::Unknown(error.to_string()),
+                (Cause::Temporary, _) | (Cause::Unstated, Some(552)) => {
+                    Outcome::Refused(refusal(Fault::Moment, error))
+                }
+                (Cause::Recipient | Cause::Unstated, _) => Outcome::Unknown(error.to_string()),
             };
         }
         if accepted.is_empty() {
             return Ok(());
         }
         self.connection.command(Data).map_err(broken)?;
-        let verdict = match self.connection.message(self.message) {
-            Ok(_) => None,
-            Err(error) if is_about_us(&error) => return Err(broken(error)),
-            Err(error) => Some(refusal(
-                if error.is_permanent() { Fault::Report } else { Fault::Moment },
-                error,
-            )),
+        let Err(error) = self.connection.message(self.message) else {
+            for one in accepted {
+                self.recipients[one].1 = Outcome::Delivered;
+            }
+            return Ok(());
         };
+        let fault = match cause_of(&error) {
+            Cause::Session => return Err(broken(error)),
+            Cause::Recipient if accepted.len() == 1 => {
+                self.recipients[accepted[0]].1 = Outcome::Unknown(error.to_string());
+                return Ok(());
+            }
+            // The reply does not say which recipient it means, so each will be tried alone.
+            Cause::Recipient | Cause::Temporary => Fault::Moment,
+            Cause::Policy | Cause::Unstated => Fault::Report,
+        };
+        let Refusal { fault, reason } = refusal(fault, error);
         for one in accepted {
-            let refused =
-                |refusal: &Refusal| Outcome::Refused(refusal.fault.because(&refusal.reason));
-            self.recipients[one].1 = verdict.as_ref().map_or(Outcome::Delivered, refused);
+            self.recipients[one].1 = Outcome::Refused(fault.because(&reason));
         }
         Ok(())
     }
