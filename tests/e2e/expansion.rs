@@ -3,7 +3,7 @@
 use std::{env, fs};
 
 use crate::support::project::succeed;
-use crate::support::{Project, ROOT, tool};
+use crate::support::{Project, ROOT};
 
 fn assert_snapshot(name: &str) {
     let path = format!("{ROOT}/tests/expansion/{name}");
@@ -12,9 +12,9 @@ fn assert_snapshot(name: &str) {
         "mongoose.path = '@MONGOOSE@'",
         &fs::read_to_string(format!("{path}.rs")).unwrap(),
     );
-    let tools = tool("bin/cargo-expand").parent().unwrap().display().to_string();
-    let expanded =
-        succeed(project.cargo("expand").env("PATH", tools + ":" + &env::var("PATH").unwrap()));
+    let mut cargo = project.cargo("rustc --quiet -- -Zunpretty=expanded");
+    cargo.env("RUSTC_WORKSPACE_WRAPPER", format!("{ROOT}/tests/tools/unstable-rustc"));
+    let expanded = prettyplease::unparse(&syn::parse_file(&succeed(&mut cargo)).unwrap());
     // The manifest is in there, with its path to Mongoose.
     let expanded = expanded.replace(ROOT, "ROOT");
     if env::var_os("UPDATE_SNAPSHOTS").is_some() {
@@ -27,19 +27,16 @@ fn assert_snapshot(name: &str) {
 }
 
 #[test]
-#[ignore = "needs cargo-expand"]
 fn the_attribute() {
     assert_snapshot("attribute");
 }
 
 #[test]
-#[ignore = "needs cargo-expand"]
 fn the_attribute_with_options_and_reporters() {
     assert_snapshot("reporters");
 }
 
 #[test]
-#[ignore = "needs cargo-expand"]
 fn start() {
     assert_snapshot("start");
 }
