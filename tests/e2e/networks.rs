@@ -34,6 +34,11 @@ fn the_proxy_variables_are_read_as_by_curl() {
     ] {
         assert!(arrives(url, &[(name, &right)]) && !arrives(url, &[(name, &wrong)]), "{name}");
     }
+    // The login is decoded once: `%2540` stands for `%40`, which is not the password's `@`.
+    for (login, is_right) in [("%61nn:%70%40ss", true), ("ann:p%2540ss", false)] {
+        let setting = format!("http://{login}@{}", proxy.address());
+        assert_eq!(arrives(&hook.url, &[("http_proxy", &setting)]), is_right, "{login}");
+    }
     for name in ["https_proxy", "HTTP_PROXY"] {
         assert!(arrives(&hook.url, &[(name, &wrong)]));
     }

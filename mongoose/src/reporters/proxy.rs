@@ -23,6 +23,7 @@ pub fn for_url(url: &Url) -> Result<Option<Proxy>, ReportError> {
     };
     let is_direct = url.host().is_some_and(|host| is_listed(&host, &exceptions));
     let Some((name, value)) = setting.filter(|_| !is_direct) else { return Ok(None) };
+    // The login stays percent-encoded here, because ureq decodes it.
     // A SOCKS proxy is not supported, and going round it would be against the user's wishes.
     let proxy =
         Proxy::new(&with_port(&value)).ok().filter(|_| !value.to_lowercase().starts_with("socks"));
