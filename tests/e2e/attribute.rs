@@ -3,6 +3,7 @@
 use std::fs;
 
 use crate::support::place::blamed;
+use crate::support::project::COMPANIONS;
 use crate::support::{Build, Place, Project, ROOT, assert_has, assert_lacks, console_line};
 
 #[test]
@@ -34,8 +35,9 @@ fn any_ordinary_main_keeps_its_status() {
 
 #[test]
 fn the_crate_may_be_renamed_or_re_exported() {
-    let dependencies =
-        "ferret = { package = 'mongoose', path = '@MONGOOSE@', features = ['testing'] }";
+    let dependencies = &format!(
+        "ferret = {{ package = 'mongoose', path = '@MONGOOSE@', features = ['testing'] }}\n{COMPANIONS}"
+    );
     for path in ["ferret", "kit::crash"] {
         let source = format!(
             "mod kit {{ pub use ::ferret as crash; }}

@@ -3,7 +3,7 @@
 use mongoose::testing::run_command;
 
 use crate::support::hook::Hook;
-use crate::support::project::{till, workspace};
+use crate::support::project::{examples, till};
 use crate::support::server::Server;
 use crate::support::{Place, assert_has, assert_lacks};
 
@@ -69,7 +69,7 @@ fn every_sender_has_them_after_the_redactor() {
 
 #[test]
 fn a_logger_can_feed_them() {
-    let examples = workspace("examples", "-p mongoose-workspace --examples");
+    let examples = examples();
     for name in ["env_logger", "tracing"] {
         let outcome = Place::new().run(&examples.join(name), "");
         let [(_, text)] = Vec::from_iter(outcome.incidents[0].breadcrumbs())[..] else {

@@ -3,12 +3,12 @@
 use mongoose::testing::run_command;
 
 use crate::support::hook::Hook;
-use crate::support::project::workspace;
+use crate::support::project::examples;
 use crate::support::{Place, assert_has, console_line, number_of};
 
 #[test]
 fn the_tour_shows_one_number_from_every_reporter() {
-    let tour = workspace("examples", "-p mongoose-workspace --examples").join("tour");
+    let tour = examples().join("tour");
     let output = Place::new().command(tour, "").output().unwrap();
     let (stdout, key) = (String::from_utf8(output.stdout).unwrap(), "tour::shop::Cart::discount");
     assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
@@ -19,8 +19,7 @@ fn the_tour_shows_one_number_from_every_reporter() {
 
 #[test]
 fn the_small_examples_report() {
-    let (examples, hook) =
-        (workspace("examples", "-p mongoose-workspace --examples"), Hook::answering(200, ""));
+    let (examples, hook) = (examples(), Hook::answering(200, ""));
     for (name, function, stdout) in [
         ("minimal", "average", ""),
         ("custom_reporter", "main", "*** Till 4 stopped: fault "),

@@ -106,7 +106,7 @@ fn with_line_tables() {
 
 #[test]
 fn with_full_debug_info() {
-    assert_same_numbers_in(Build::release("full", &["debug=true"]));
+    assert_same_numbers_in(Build::FULL);
 }
 
 #[test]
@@ -116,8 +116,7 @@ fn with_fat_lto() {
 
 #[test]
 fn stripped_and_aborting_without_unwind_tables() {
-    let build = Build::release("abort", &["strip=true", "panic='abort'"]);
-    assert_same_numbers_in(Build { rustflags: "-Cforce-unwind-tables=no", ..build });
+    assert_same_numbers_in(Build::ABORTING);
 }
 
 #[test]

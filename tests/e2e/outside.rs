@@ -33,7 +33,7 @@ pub fn repository() -> TempDir {
 
 fn assert_same_number_everywhere(name: &str, dependencies: &str) {
     let outside = TempDir::new().unwrap();
-    let project = Project::new(name).within(outside.path());
+    let project = Project::new(name).within(outside.path()).env("CARGO_INCREMENTAL", "0");
     project.write(
         "Cargo.toml",
         &format!(
@@ -41,7 +41,8 @@ fn assert_same_number_everywhere(name: &str, dependencies: &str) {
         ),
     );
     project.write("src/main.rs", SOURCE);
-    let programs = [Build::DEBUG, Build::STRIPPED].map(|build| project.build(build).join("shop"));
+    let programs =
+        [Build::DEBUG, Build::STRIPPED_SENDER].map(|build| project.build(build).join("shop"));
     drop(project);
     for program in programs {
         let (server, place) = (Server::start("smtp"), Place::new());

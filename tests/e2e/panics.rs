@@ -67,11 +67,11 @@ fn under_panic_abort_a_reporter_that_panics_stops_no_other() {
         #[mongoose::main]
         fn main() { std::thread::spawn(bug).join().unwrap() }"#;
     let project = Project::with_dependencies("aborting", "mongoose.path = '@MONGOOSE@'", source);
-    project.write(
-        ".cargo/config.toml",
-        "profile.dev.panic = 'abort'\nprofile.release.panic = 'abort'",
-    );
-    for build in [Build::DEBUG, Build::RELEASE] {
+    for build in [
+        Build { own_flags: &["-Cpanic=abort"], ..Build::DEBUG },
+        Build { own_flags: &["-Cpanic=abort"], ..Build::RELEASE },
+        Build::ABORTING,
+    ] {
         let place = Place::new();
         let output = place.command(project.build(build).join("aborting"), "").output().unwrap();
         assert_eq!(

@@ -16,7 +16,6 @@ fn the_output_is_the_real_one() {
     project.write("src/main.rs", block("rust,should_panic", 0));
     let place = Place::new();
     fs::copy(project.build(Build::LINES).join("shop"), place.path("shop")).unwrap();
-    // It holds the lock that building the command needs.
     drop(project);
     assert_eq!(ask(&place, "strip shop").status, 0);
 

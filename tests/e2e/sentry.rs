@@ -21,8 +21,16 @@ fn one_bug_is_one_issue_across_builds_and_versions() {
         "Cargo.toml" => text.replace("5.0.1", "6.0.0"),
         _ => text.replace("\nfn ", "\n\n\nfn "),
     };
-    let later =
-        Project::of_fixture("senders", "later-till", edit).build(Build::STRIPPED).join("till");
+    // Only here does a sender run in an optimised Mongoose.
+    let dev = &[
+        "package.mongoose.opt-level=3",
+        "package.mongoose.debug=false",
+        "package.mongoose.debug-assertions=false",
+        "package.mongoose.overflow-checks=false",
+        "package.mongoose.incremental=false",
+    ];
+    let build = Build { dev, ..Build::STRIPPED_SENDER };
+    let later = Project::of_fixture("senders", "later-till", edit).build(build).join("till");
     let (debug, bugsink) = (till(), Server::start("bugsink"));
     let get = |path: &str| -> Value {
         let request = ureq::get(format!("http://{}/api/canonical/0/{path}", bugsink.address()));

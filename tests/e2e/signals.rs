@@ -8,7 +8,7 @@ use mongoose::testing::run_command;
 use mongoose::{Basis, Kind};
 
 use crate::support::place::{blamed, in_both_builds};
-use crate::support::project::deaths;
+use crate::support::project::{COMPANIONS, deaths};
 use crate::support::{Build, Place, Project, assert_has, console_line};
 
 #[test]
@@ -160,7 +160,9 @@ fn earlier_handlers_still_run_and_may_mend_the_fault() {
             unsafe { page.cast::<u8>().write_volatile(1) };
             std::process::abort();
         }"#;
-    let dependencies = "libc = '0.2'\nmongoose = { path = '@MONGOOSE@', features = ['testing'] }";
+    let dependencies = &format!(
+        "libc = '0.2'\nmongoose = {{ path = '@MONGOOSE@', features = ['testing'] }}\n{COMPANIONS}"
+    );
     let outcome = Place::new()
         .run(&Project::with_dependencies("handlers", dependencies, source).program(), "");
     assert_eq!((outcome.status.signal(), outcome.stdout.as_str()), (Some(SIGABRT), "farewell"));

@@ -114,8 +114,9 @@ fn it_has_help_completions_and_the_usual_statuses() {
 #[test]
 fn it_installs_by_path_and_by_git_url() {
     let repository = crate::outside::repository();
-    let (project, path) =
-        (Project::new("installed").within(repository.path()), repository.path().display());
+    // Without a setting of its own, Cargo would take the copy's crates for the workspace's.
+    let project = Project::new("installed").within(repository.path()).env("CARGO_INCREMENTAL", "0");
+    let path = repository.path().display();
     for source in ["--path mongoose-cli".to_owned(), format!("--git file://{path}")] {
         let place = Place::new();
         succeed(

@@ -31,8 +31,8 @@ fn a_debug_file_names_the_frames_of_its_own_stripped_build_and_of_no_other() {
         #[inline(never)] fn outer() { inlined(); println!() }
         #[mongoose::main] fn main() { outer(); println!() }"#;
     let project = Project::with_dependencies("symbols", "mongoose.path = '@MONGOOSE@'", source);
-    let [program, other] = [Build::release("full", &["debug=true"]), Build::RELEASE]
-        .map(|build| project.build(build).join("symbols"));
+    let [program, other] =
+        [Build::FULL, Build::RELEASE].map(|build| project.build(build).join("symbols"));
     drop(project);
     let place = Place::new();
     for (option, output) in [("--strip-all", "shipped"), ("--only-keep-debug", "debug")] {

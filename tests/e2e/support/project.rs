@@ -1,38 +1,96 @@
-//! Cargo projects under `target/tmp`, which share one target folder.
+//! Cargo projects under `target/tmp`.
+//!
+//! They keep what they compile in the workspace's own build folder, so that a dependency is built
+//! once for all who use it with the same settings. `profiles.toml` keeps those settings few.
 
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output};
+use std::sync::LazyLock;
+use std::time::SystemTime;
 
 use super::{ROOT, files_in};
 
-/// One way to build. Cargo keeps the dependencies of each apart, so none is built twice.
+/// One way to build.
+///
+/// Each new value of `rustflags`, and of `lto`, `panic` or `opt-level` in a profile, builds every
+/// dependency again, which takes up to a minute. `debug`, `strip` and `own_flags` build none.
 #[derive(Clone, Copy, Debug)]
 pub struct Build {
     pub name: &'static str,
-    /// Empty for a debug build.
+    /// Settings of the release profile. Empty for a debug build.
     pub release: &'static [&'static str],
+    /// Settings of the dev profile, for a debug build.
+    pub dev: &'static [&'static str],
     pub rustflags: &'static str,
     /// For the program's own crate alone, so that its dependencies are not built again.
     pub own_flags: &'static [&'static str],
 }
 
 impl Build {
-    pub const DEBUG: Self = Self { name: "debug", release: &[], rustflags: "", own_flags: &[] };
+    pub const DEBUG: Self =
+        Self { name: "debug", release: &[], dev: &[], rustflags: "", own_flags: &[] };
     pub const RELEASE: Self = Self::release("release", &["opt-level=3"]);
     pub const LINES: Self = Self::release("lines", &["debug='line-tables-only'"]);
+    pub const FULL: Self = Self::release("full", &["debug=true", "package.mongoose.debug=true"]);
     pub const STRIPPED: Self = Self::release("stripped", &["strip=true"]);
+    /// Stripped, with `panic = "abort"` and no unwind tables in any crate.
+    pub const ABORTING: Self = Self {
+        rustflags: "-Cforce-unwind-tables=no",
+        ..Self::release("aborting", &["strip=true", "panic='abort'"])
+    };
+    /// An optimised and stripped program on the debug build's dependencies. It is for a program
+    /// with a sender, whose TLS and URL crates are slow to optimise.
+    pub const STRIPPED_SENDER: Self = Self {
+        name: "stripped-sender",
+        own_flags: &["-Copt-level=3", "-Cdebug-assertions=off", "-Cdebuginfo=0", "-Cstrip=symbols"],
+        ..Self::DEBUG
+    };
 
     pub const fn release(name: &'static str, settings: &'static [&'static str]) -> Self {
-        Self { name, release: settings, rustflags: "", own_flags: &[] }
+        Self { name, release: settings, ..Self::DEBUG }
+    }
+
+    fn arguments(&self) -> Vec<String> {
+        let mut arguments: Vec<_> =
+            self.dev.iter().map(|setting| format!("--config=profile.dev.{setting}")).collect();
+        if !self.release.is_empty() {
+            arguments.push("--release".to_owned());
+            // Cargo does this by itself only if no dependency has debug info, and ours have lines.
+            if !self.release.iter().any(|setting| setting.starts_with("debug=")) {
+                arguments.push("--config=profile.release.strip='debuginfo'".to_owned());
+            }
+            for setting in self.release {
+                arguments.push(format!("--config=profile.release.{setting}"));
+            }
+        }
+        if !self.own_flags.is_empty() {
+            arguments.push("--".to_owned());
+            arguments.extend(self.own_flags.iter().map(|&flag| flag.to_owned()));
+        }
+        arguments
     }
 }
 
-/// While it exists, no other project can be written or built, even by the same test.
+/// The other dependencies of `Project::of_source`. They ask for the same features of syn and tokio
+/// as `tests/fixtures/deaths` does, so that these programs all share one build of Mongoose.
+pub const COMPANIONS: &str = "anyhow = '1'\neyre = '0.6'\n\
+    tokio = { version = '1', features = ['macros', 'rt-multi-thread', 'sync', 'time'] }";
+
+/// Tells this run of the tests from every other. Under nextest, each test has its own process.
+static RUN: LazyLock<String> = LazyLock::new(|| {
+    std::env::var("NEXTEST_RUN_ID").unwrap_or_else(|_| format!("{:?}", SystemTime::now()))
+});
+
+/// While it exists, no other project of the same name can be opened, even by the same test. Drop
+/// one before opening another, or two tests may wait for each other.
 pub struct Project {
     pub dir: PathBuf,
     name: String,
     env: Vec<(&'static str, PathBuf)>,
+    /// Whether each build is made only once in a run, unless `write` changes a file. Even a Cargo
+    /// that has nothing to do would wait for the builds of other tests.
+    is_built_once: bool,
     _lock: File,
 }
 
@@ -40,9 +98,10 @@ impl Project {
     pub fn new(name: &str) -> Self {
         let dir = scratch().join("projects").join(name);
         fs::create_dir_all(&dir).unwrap();
-        let lock = File::create(scratch().join("projects.lock")).unwrap();
+        fs::create_dir_all(target_of(name)).unwrap();
+        let lock = File::create(target_of(name).join("lock")).unwrap();
         lock.lock().unwrap();
-        Self { dir, name: name.to_owned(), env: Vec::new(), _lock: lock }
+        Self { dir, name: name.to_owned(), env: Vec::new(), is_built_once: false, _lock: lock }
     }
 
     /// A copy of a folder of `tests/fixtures`, with each file's text passed through `edit`.
@@ -59,15 +118,14 @@ impl Project {
                 .replace("manifest.toml", "Cargo.toml");
             project.write(&path, &edit(&path, fs::read_to_string(&file).unwrap()));
         }
-        project
+        Self { is_built_once: true, ..project }
     }
 
     /// A program of one file, which may use Mongoose, tokio, anyhow and eyre.
     pub fn of_source(name: &str, source: &str) -> Self {
-        let dependencies = "anyhow = '1'\neyre = '0.6'\n\
-            mongoose = { path = '@MONGOOSE@', features = ['testing'] }\n\
-            tokio = { version = '1', features = ['macros', 'rt-multi-thread', 'time'] }";
-        Self::with_dependencies(name, dependencies, source)
+        let dependencies =
+            format!("mongoose = {{ path = '@MONGOOSE@', features = ['testing'] }}\n{COMPANIONS}");
+        Self::with_dependencies(name, &dependencies, source)
     }
 
     pub fn with_dependencies(name: &str, dependencies: &str, source: &str) -> Self {
@@ -99,7 +157,13 @@ impl Project {
         if fs::read_to_string(&path).ok().as_ref() != Some(&text) {
             fs::create_dir_all(path.parent().unwrap()).unwrap();
             fs::write(path, text).unwrap();
+            let _ = fs::remove_dir_all(self.stamps());
         }
+    }
+
+    /// A folder with a file for each build, which says how and in which run it was last made.
+    fn stamps(&self) -> PathBuf {
+        target_of(&self.name).join("stamps")
     }
 
     pub fn cargo(&self, arguments: &str) -> Command {
@@ -107,8 +171,12 @@ impl Project {
         if !self.dir.join("Cargo.lock").exists() {
             fs::copy(Path::new(ROOT).join("Cargo.lock"), self.dir.join("Cargo.lock")).unwrap();
         }
-        let mut cargo = Command::new(env!("CARGO"));
-        cargo.args(arguments.split(' ')).current_dir(&self.dir);
+        // The compiler gives way to the programs of other tests, which have deadlines to meet.
+        let mut cargo = Command::new("nice");
+        cargo.args(["-n", "5", env!("CARGO")]).current_dir(&self.dir);
+        let mut arguments = arguments.split(' ');
+        cargo.args(arguments.next());
+        cargo.arg(format!("--config={ROOT}/tests/e2e/support/profiles.toml")).args(arguments);
         for (name, _) in std::env::vars_os() {
             let is_inherited =
                 ["CARGO_PKG", "CARGO_MANIFEST", "CARGO_PROFILE", "NEXTEST", "RUSTFLAGS"];
@@ -119,7 +187,8 @@ impl Project {
                 cargo.env_remove(name);
             }
         }
-        cargo.env("CARGO_TARGET_DIR", scratch().join("target")).env("CARGO_TERM_COLOR", "never");
+        cargo.env("CARGO_BUILD_BUILD_DIR", scratch().parent().unwrap());
+        cargo.env("CARGO_TARGET_DIR", target_of(&self.name)).env("CARGO_TERM_COLOR", "never");
         cargo.envs(self.env.iter().cloned());
         cargo
     }
@@ -131,17 +200,16 @@ impl Project {
 
     fn build_with(&self, build: Build, command: &str) -> PathBuf {
         let mut cargo = self.cargo(&format!("{command} --message-format=json-render-diagnostics"));
-        if !build.release.is_empty() {
-            cargo.arg("--release").args(
-                build.release.iter().map(|setting| format!("--config=profile.release.{setting}")),
-            );
-        }
-        if !build.own_flags.is_empty() {
-            cargo.arg("--").args(build.own_flags);
-        }
-        let messages = succeed(cargo.env("RUSTFLAGS", build.rustflags));
-
+        cargo.args(build.arguments()).env("RUSTFLAGS", build.rustflags);
         let dir = scratch().join("programs").join(format!("{}-{}", self.name, build.name));
+
+        let stamp = format!("{} {command} {build:?} {:?} {:?}", *RUN, self.dir, self.env);
+        let stamp_file = self.stamps().join(build.name);
+        if self.is_built_once && fs::read_to_string(&stamp_file).is_ok_and(|last| last == stamp) {
+            return dir;
+        }
+
+        let messages = succeed(&mut cargo);
         fs::create_dir_all(&dir).unwrap();
         for message in messages.lines() {
             let message: serde_json::Value = serde_json::from_str(message).unwrap();
@@ -152,6 +220,8 @@ impl Project {
             fs::hard_link(built, &draft).unwrap();
             fs::rename(&draft, dir.join(built.file_name().unwrap())).unwrap();
         }
+        fs::create_dir_all(self.stamps()).unwrap();
+        fs::write(stamp_file, stamp).unwrap();
         dir
     }
 
@@ -163,6 +233,11 @@ impl Project {
 
 pub fn scratch() -> &'static Path {
     Path::new(env!("CARGO_TARGET_TMPDIR"))
+}
+
+/// Each project has its own folder for finished programs, since several have the same name.
+fn target_of(project: &str) -> PathBuf {
+    scratch().join("targets").join(project)
 }
 
 /// Returns the command's output.
@@ -188,8 +263,13 @@ pub fn deaths(program: &str) -> [PathBuf; 2] {
 
 /// Builds a part of the workspace itself, and returns the folder that holds its programs.
 pub fn workspace(name: &str, selection: &str) -> PathBuf {
-    let project = Project::new(name).within(ROOT);
+    let project = Project { is_built_once: true, ..Project::new(name).within(ROOT) };
     project.build_with(Build::DEBUG, &format!("build --locked {selection}"))
+}
+
+/// The folder of the examples. They were built with the tests, whose features these flags repeat.
+pub fn examples() -> PathBuf {
+    workspace("examples", "--workspace --all-features --examples")
 }
 
 /// The program of `tests/fixtures/senders`.
