@@ -13,8 +13,17 @@ type Module = Vec<String>;
 type Imports = BTreeMap<String, BTreeSet<String>>;
 
 /// What code needs in order to depend on anything but its arguments.
-const IMPURE: [&str; 9] =
-    ["::now(", ".elapsed(", "std::thread", "THREAD", "::current(", "thread_local", "static ", "env::", "fs::"];
+const IMPURE: [&str; 9] = [
+    "::now(",
+    ".elapsed(",
+    "std::thread",
+    "THREAD",
+    "::current(",
+    "thread_local",
+    "static ",
+    "env::",
+    "fs::",
+];
 
 /// The code of each file of a crate, without its comments and tests.
 fn sources(krate: &str) -> BTreeMap<Module, String> {

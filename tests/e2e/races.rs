@@ -67,6 +67,15 @@ fn an_exit_in_the_middle_of_a_flood_loses_no_count() {
 }
 
 #[test]
+fn nor_does_an_exit_that_meets_the_timer() {
+    let [_, release] = deaths("usual");
+    repeat(32, || {
+        let outcome = Place::new().run(&release, "flood_then_timer");
+        assert_eq!(outcome.incidents.iter().map(Incident::count).sum::<u64>(), 30);
+    });
+}
+
+#[test]
 fn of_threads_that_call_start_at_once_only_one_starts() {
     repeat_scenario("racing", "", |outcome| assert_eq!(outcome.stdout, "started\n"));
 }

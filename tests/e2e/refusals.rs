@@ -127,7 +127,7 @@ enum Verdict {
 
 #[test]
 #[ignore = "needs aiosmtpd"]
-fn the_enhanced_code_decides_and_words_count_only_without_one() {
+fn the_enhanced_code_decides_and_words_count_only_where_it_does_not() {
     use Verdict::{Dropped, Kept, LeftOut};
     let server = Server::start("smtp");
     let unknown =
@@ -155,6 +155,7 @@ fn the_enhanced_code_decides_and_words_count_only_without_one() {
         ("message", "550 5.7.23 SPF failed", Kept),
         ("message", "554 5.3.5 misconfigured", Kept),
         ("message", "550 sender denied", Kept),
+        ("message", "550 5.7.1 you may not send as this sender", Kept),
     ] {
         let stage = format!("{stage}-ann@example.com");
         server.refuse(&stage, reply);

@@ -6,7 +6,7 @@ use std::time::Duration;
 use super::quiet::QuietPeriod;
 use super::storage::{Storage, StoredReport};
 use crate::incident::Incident;
-use crate::reporters::sender::{Fault, Refusal, Sender};
+use crate::reporters::sender::{Refusal, RefusalKind, Sender};
 
 /// Sending ends after this many reports were each put off for a reason of their own.
 const MOST_PUT_OFF: usize = 3;
@@ -96,8 +96,10 @@ impl<S: Storage> Outbox<'_, S> {
             let Err(refusal) = self.attempt(&mut next) else { continue };
             self.explain(&next, &refusal, next.is_fresh && has_sent_fresh);
             has_sent_fresh &= !next.is_fresh;
-            put_off += usize::from(refusal.fault == Fault::Moment);
-            if matches!(refusal.fault, Fault::Session | Fault::Pause) || put_off == MOST_PUT_OFF {
+            put_off += usize::from(refusal.kind == RefusalKind::Temporary);
+            if matches!(refusal.kind, RefusalKind::Connection | RefusalKind::Pause)
+                || put_off == MOST_PUT_OFF
+            {
                 break;
             }
         }
@@ -130,22 +132,22 @@ impl<S: Storage> Outbox<'_, S> {
     /// Says at once what becomes of a report, since the next send may never return. The first
     /// refusal of a fresh report always gets a line.
     fn explain(&self, refused: &Claimed<S>, refusal: &Refusal, is_first_fresh: bool) {
-        let (Refusal { fault, reason }, is_stored) = (refusal, refused.file.is_ok());
-        let outcome = match (fault, &refused.file) {
-            (Fault::Report, _) => "the report is dropped".to_owned(),
+        let (Refusal { kind, reason }, is_stored) = (refusal, refused.file.is_ok());
+        let outcome = match (kind, &refused.file) {
+            (RefusalKind::Permanent, _) => "the report is dropped".to_owned(),
             (_, Ok(_)) => "the report is kept, and will be sent later".to_owned(),
             (_, Err(error)) => format!("the report could not be kept for later: {error}"),
         };
-        if *fault == Fault::Report || !is_stored {
+        if *kind == RefusalKind::Permanent || !is_stored {
             self.quiet_period().take_back(&refused.report);
         }
         let number = refused.report.incident.identifier;
-        self.storage.warn(&match fault {
+        self.storage.warn(&match kind {
             _ if is_first_fresh => format!("failed: {reason}; {outcome}"),
-            Fault::Report => format!("gave up on a report of {number}: {reason}"),
+            RefusalKind::Permanent => format!("gave up on a report of {number}: {reason}"),
             _ if !is_stored => format!("failed: {reason}; {outcome}"),
-            Fault::Session => format!("keeps its reports for later: {reason}"),
-            Fault::Moment | Fault::Pause => return,
+            RefusalKind::Connection => format!("keeps its reports for later: {reason}"),
+            RefusalKind::Temporary | RefusalKind::Pause => return,
         });
     }
 
@@ -214,14 +216,14 @@ impl<S: Storage> Outbox<'_, S> {
 
     fn attempt(&self, claimed: &mut Claimed<S>) -> Result<(), Refusal> {
         if !self.storage.allows_sending() {
-            return Err(Fault::Pause.because("sending has been switched off"));
+            return Err(RefusalKind::Pause.because("sending has been switched off"));
         }
         let now = self.storage.unix_seconds();
         let left = self.storage.paused_until().map_or(0, |until| until.saturating_sub(now));
         // More than the longest pause means that the clock has been set back.
         if (1..=LONGEST_PAUSE.as_secs()).contains(&left) {
             let reason = format!("the server asked for a pause, of which {left} s are left");
-            return Err(Fault::Pause.because(reason));
+            return Err(RefusalKind::Pause.because(reason));
         }
         let StoredReport { incident, held_back, done, .. } = &mut claimed.report;
         let done_before = done.len();
@@ -231,7 +233,7 @@ impl<S: Storage> Outbox<'_, S> {
             self.quiet_period().begin(incident);
         }
         match (&attempt.result, &claimed.file) {
-            (Ok(()) | Err(Refusal { fault: Fault::Report, .. }), Ok((name, _))) => {
+            (Ok(()) | Err(Refusal { kind: RefusalKind::Permanent, .. }), Ok((name, _))) => {
                 self.storage.remove(name);
             }
             (Err(_), _) if has_progressed => _ = self.rewrite(claimed),

@@ -10,7 +10,7 @@ use mail_builder::headers::raw::Raw;
 
 use super::error::ReportError;
 use super::reporter::{Reporter, Role};
-use super::sender::{self, Attempt, Fault, QUIET_PERIOD, Sender};
+use super::sender::{self, Attempt, QUIET_PERIOD, RefusalKind, Sender};
 use super::smtp::Server;
 use super::smtp_session;
 use crate::incident::{Hex, Incident, forms};
@@ -220,7 +220,7 @@ impl Sender for EmailReporter {
 
     fn send(&self, incident: &Incident, held_back: u64, done: &mut Vec<Hex>) -> Attempt {
         self.try_send(incident, held_back, done)
-            .unwrap_or_else(|error| Fault::Session.because(error).into())
+            .unwrap_or_else(|error| RefusalKind::Connection.because(error).into())
     }
 }
 

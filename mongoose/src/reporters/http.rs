@@ -9,7 +9,7 @@ use ureq::{Agent, Body};
 use url::Url;
 
 use super::error::ReportError;
-use super::sender::{Attempt, Fault, NETWORK_TIMEOUT};
+use super::sender::{Attempt, NETWORK_TIMEOUT, RefusalKind};
 use super::{proxy, roots};
 
 pub const CLIENT: &str = concat!("mongoose/", env!("CARGO_PKG_VERSION"));
@@ -61,21 +61,25 @@ impl Endpoint {
         let host = self.url.origin().ascii_serialization();
         let response = match self.exchange(body) {
             Ok(response) => response,
-            Err(error) => return Fault::Session.because(format!("{host}: {error}")).into(),
+            Err(error) => {
+                return RefusalKind::Connection.because(format!("{host}: {error}")).into();
+            }
         };
         let (status, headers) = (response.status(), response.headers());
         let answered = format!("{host} answered {status}");
         let result = match status.as_u16() {
             200..300 => Ok(()),
             // Most likely a captive portal. Following it would hand a stranger the report.
-            300..400 => Err(Fault::Session.because(answered + ", and redirects are not followed")),
+            300..400 => {
+                Err(RefusalKind::Connection.because(answered + ", and redirects are not followed"))
+            }
             // With `Retry-After` the refusal is only for now, as in RFC 9110, 15.5.14.
             400 | 409 | 413 | 422 if retry_after(headers).is_none() => {
-                Err(Fault::Report.because(answered))
+                Err(RefusalKind::Permanent.because(answered))
             }
-            429 => Err(Fault::Pause.because(answered)),
-            500 => Err(Fault::Moment.because(answered)),
-            _ => Err(Fault::Session.because(answered)),
+            429 => Err(RefusalKind::Pause.because(answered)),
+            500 => Err(RefusalKind::Temporary.because(answered)),
+            _ => Err(RefusalKind::Connection.because(answered)),
         };
         let asked = || if result.is_err() { retry_after(headers) } else { None };
         let pause = pause_in(headers).or_else(asked).or((status == 429).then_some(USUAL_PAUSE));

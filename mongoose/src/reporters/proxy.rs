@@ -22,12 +22,13 @@ pub fn for_url(url: &Url) -> Result<Option<Proxy>, ReportError> {
         _ => first_set(&["http_proxy", "all_proxy", "ALL_PROXY"]),
     };
     let is_direct = url.host().is_some_and(|host| is_listed(&host, &exceptions));
-    let Some((name, value)) = setting.filter(|_| !is_direct) else { return Ok(None) };
+    let Some((name, value)) = (if is_direct { None } else { setting }) else { return Ok(None) };
     // The login stays percent-encoded here, because ureq decodes it.
     // A SOCKS proxy is not supported, and going round it would be against the user's wishes.
-    let proxy =
-        Proxy::new(&with_port(&value)).ok().filter(|_| !value.to_lowercase().starts_with("socks"));
-    Ok(Some(proxy.ok_or_else(|| format!("{name} does not name an HTTP proxy"))?))
+    match Proxy::new(&with_port(&value)) {
+        Ok(proxy) if !value.to_lowercase().starts_with("socks") => Ok(Some(proxy)),
+        _ => Err(format!("{name} does not name an HTTP proxy").into()),
+    }
 }
 
 fn with_port(proxy: &str) -> String {

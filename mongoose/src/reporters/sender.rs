@@ -34,26 +34,26 @@ pub struct Attempt {
 }
 
 pub struct Refusal {
-    pub fault: Fault,
+    pub kind: RefusalKind,
     pub reason: String,
 }
 
 /// What a refusal is about.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Fault {
+pub enum RefusalKind {
     /// The server will never take this report. Only this one loses it.
-    Report,
+    Permanent,
     /// It will not take this one now, but may take another.
-    Moment,
+    Temporary,
     /// It takes nothing from us: the connection, the settings or the credentials are at fault.
-    Session,
+    Connection,
     /// Nothing is wrong, but nothing may be sent for now.
     Pause,
 }
 
-impl Fault {
+impl RefusalKind {
     pub fn because(self, reason: impl Display) -> Refusal {
-        Refusal { fault: self, reason: reason.to_string() }
+        Refusal { kind: self, reason: reason.to_string() }
     }
 }
 

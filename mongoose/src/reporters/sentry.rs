@@ -8,7 +8,7 @@ use ureq::http::HeaderMap;
 use super::error::ReportError;
 use super::http::{self, CLIENT, Endpoint};
 use super::reporter::{Reporter, Role};
-use super::sender::{self, Attempt, Fault, Sender};
+use super::sender::{self, Attempt, RefusalKind, Sender};
 use super::sentry_event::envelope;
 use crate::incident::{Hex, Incident};
 
@@ -111,7 +111,7 @@ impl Sender for SentryReporter {
     fn send(&self, incident: &Incident, _: u64, _: &mut Vec<Hex>) -> Attempt {
         match self.endpoint() {
             Ok(endpoint) => endpoint.post(&envelope(incident), rate_limit),
-            Err(error) => Fault::Session.because(error).into(),
+            Err(error) => RefusalKind::Connection.because(error).into(),
         }
     }
 }

@@ -11,7 +11,7 @@ use lettre::transport::smtp::extension::{Extension, MailParameter};
 use mongoose_format::key;
 
 use super::error::ReportError;
-use super::sender::{Attempt, Fault, Refusal};
+use super::sender::{Attempt, Refusal, RefusalKind};
 use super::smtp::Server;
 use crate::incident::Hex;
 
@@ -24,7 +24,7 @@ enum Outcome {
     Refused(Refusal),
 }
 
-struct Session<'a> {
+struct SmtpSession<'a> {
     connection: SmtpConnection,
     from: &'a Address,
     message: &'a [u8],
@@ -47,7 +47,7 @@ fn code_of(error: &Error) -> Option<u16> {
 /// or a sender in answer to a recipient or a message.
 enum Cause {
     /// The connection, the login, the sender or the server as a whole.
-    Session,
+    Connection,
     /// Something that may pass, such as a full mailbox.
     Temporary,
     Recipient,
@@ -67,7 +67,7 @@ fn enhanced_code(text: &str) -> Option<(u16, u16, u16)> {
     })
 }
 
-fn words_blame_the_session(text: &str) -> bool {
+fn words_blame_the_client(text: &str) -> bool {
     // A reply often repeats an address, which may have any of these words in it.
     let words: Vec<_> = text.split_whitespace().filter(|word| !word.contains('@')).collect();
     // Postfix looks for a user in its "relay recipient table".
@@ -76,36 +76,36 @@ fn words_blame_the_session(text: &str) -> bool {
 }
 
 /// The enhanced code decides, and the basic code fills in what that leaves open. Words are read
-/// only when there is no enhanced code, since each server has its own.
+/// only when there is no enhanced code, or one too general to tell the sender from the content.
 fn cause_of(error: &Error) -> Cause {
-    let Some(code) = code_of(error) else { return Cause::Session };
+    let Some(code) = code_of(error) else { return Cause::Connection };
     let text = error.to_string();
     let enhanced = enhanced_code(&text);
     let is_temporary = code < 500 || matches!(enhanced, Some((4, ..)));
     match enhanced.map(|(_, subject, detail)| (subject, detail)) {
         // The server is closing the connection, whatever its reason.
-        _ if code == 421 => Cause::Session,
+        _ if code == 421 => Cause::Connection,
         // These are about the sender's address, the server's state and the protocol.
-        Some((1, 7 | 8) | (3, 2 | 5) | (4, 5) | (5, 1 | 5)) => Cause::Session,
+        Some((1, 7 | 8) | (3, 2 | 5) | (4, 5) | (5, 1 | 5)) => Cause::Connection,
         // These are about the login, and the checks of the sender's domain, such as SPF and DKIM.
-        Some((7, 8 | 9 | 11..=14 | 20..=27)) => Cause::Session,
+        Some((7, 8 | 9 | 11..=14 | 20..=27)) => Cause::Connection,
         // Exchange has its own codes for a client that may not send, or not as this sender.
-        Some((2, 252) | (7, 57 | 60)) => Cause::Session,
+        Some((2, 252) | (7, 57 | 60)) => Cause::Connection,
         // A full mailbox or disk may be emptied, and too many recipients can be tried one by one.
         Some((2, 2) | (3, 1) | (5, 3)) => Cause::Temporary,
         // These are about the recipient's address and mailbox.
         Some((1, 0..=6 | 10) | (2, 0 | 1 | 4)) if is_temporary => Cause::Temporary,
         Some((1, 0..=6 | 10) | (2, 0 | 1 | 4)) => Cause::Recipient,
-        _ if matches!(code, 432 | 454 | 500 | 502..=504 | 521 | 530..=538) => Cause::Session,
-        None if words_blame_the_session(&text) => Cause::Session,
+        _ if matches!(code, 432 | 454 | 500 | 502..=504 | 521 | 530..=538) => Cause::Connection,
+        None | Some((0, 0) | (7, 0 | 1)) if words_blame_the_client(&text) => Cause::Connection,
         _ if is_temporary => Cause::Temporary,
         Some((7, _)) => Cause::Policy,
         _ => Cause::Unstated,
     }
 }
 
-fn refusal(fault: Fault, error: Error) -> Refusal {
-    fault.because(ReportError::from(error))
+fn refusal(kind: RefusalKind, error: Error) -> Refusal {
+    kind.because(ReportError::from(error))
 }
 
 pub fn deliver(
@@ -115,50 +115,52 @@ pub fn deliver(
     message: &[u8],
     done: &mut Vec<Hex>,
 ) -> Attempt {
-    let at_server = |Refusal { fault, reason }| {
-        fault.because(format!("{}:{}: {reason}", server.host, server.port))
+    let at_server = |Refusal { kind, reason }| {
+        kind.because(format!("{}:{}: {reason}", server.host, server.port))
     };
     let connection = match server.connect(from.domain()) {
         Ok(connection) => connection,
-        Err(error) => return at_server(refusal(Fault::Session, error)).into(),
+        Err(error) => return at_server(refusal(RefusalKind::Connection, error)).into(),
     };
     let waiting = to.iter().filter(|address| !done.contains(&hash_of(address)));
     let recipients = waiting.map(|address| (address, Outcome::Untried)).collect();
-    let mut session = Session { connection, from, message, recipients };
+    let mut session = SmtpSession { connection, from, message, recipients };
     let broken = session.run().err();
     // A server that is slow to say goodbye must not make a delivered mail a retry.
     let _ = session.connection.set_timeout(Some(Duration::from_millis(100)));
     session.connection.abort();
 
     let anyone_has_it = !done.is_empty() || session.count_delivered() > 0;
-    let (mut remarks, mut refusals) = (Vec::new(), Vec::from_iter(broken));
+    let (mut remarks, mut refusals) = (Vec::new(), broken.into_iter().collect::<Vec<_>>());
     for (address, outcome) in session.recipients {
         let refused = |reason| format!("{address} was refused: {reason}");
         match outcome {
             Outcome::Untried => {}
             Outcome::Delivered => done.push(hash_of(address)),
             Outcome::Unknown(reason)
-            | Outcome::Refused(Refusal { fault: Fault::Report, reason })
+            | Outcome::Refused(Refusal { kind: RefusalKind::Permanent, reason })
                 if anyone_has_it =>
             {
                 done.push(hash_of(address));
                 remarks.push(refused(reason));
             }
             // The addresses are the author's to mend.
-            Outcome::Unknown(reason) => refusals.push(Fault::Session.because(refused(reason))),
+            Outcome::Unknown(reason) => {
+                refusals.push(RefusalKind::Connection.because(refused(reason)))
+            }
             // Other letters can still reach those who have this one.
             Outcome::Refused(Refusal { reason, .. }) if anyone_has_it => {
-                refusals.push(Fault::Moment.because(refused(reason)))
+                refusals.push(RefusalKind::Temporary.because(refused(reason)))
             }
             Outcome::Refused(refusal) => refusals.push(refusal),
         }
     }
     // It is dropped only if there is nobody who may yet take it.
-    let worst = refusals.into_iter().min_by_key(|refusal| refusal.fault == Fault::Report);
+    let worst = refusals.into_iter().min_by_key(|refusal| refusal.kind == RefusalKind::Permanent);
     Attempt { result: worst.map(at_server).map_or(Ok(()), Err), pause: None, remarks }
 }
 
-impl Session<'_> {
+impl SmtpSession<'_> {
     fn count_delivered(&self) -> usize {
         self.recipients.iter().filter(|(_, outcome)| matches!(outcome, Outcome::Delivered)).count()
     }
@@ -166,12 +168,17 @@ impl Session<'_> {
     /// First all together. Then each one alone who may have been refused for another's sake, or
     /// for the number of them.
     fn run(&mut self) -> Result<(), Refusal> {
-        let all = Vec::from_iter(0..self.recipients.len());
+        let all: Vec<_> = (0..self.recipients.len()).collect();
         self.transact(&all)?;
-        for &one in all.iter().filter(|_| all.len() > 1) {
-            if matches!(&self.recipients[one].1, Outcome::Refused(refusal) if refusal.fault != Fault::Session)
+        if all.len() == 1 {
+            return Ok(());
+        }
+        for one in all {
+            if matches!(&self.recipients[one].1, Outcome::Refused(refusal) if refusal.kind != RefusalKind::Connection)
             {
-                self.connection.command(Rset).map_err(|error| refusal(Fault::Session, error))?;
+                self.connection
+                    .command(Rset)
+                    .map_err(|error| refusal(RefusalKind::Connection, error))?;
                 self.transact(&[one])?;
             }
         }
@@ -180,17 +187,17 @@ impl Session<'_> {
 
     /// An error ends the session.
     fn transact(&mut self, group: &[usize]) -> Result<(), Refusal> {
-        let broken = |error| refusal(Fault::Session, error);
+        let broken = |error| refusal(RefusalKind::Connection, error);
         let has_utf_8 = self.connection.server_info().supports_feature(Extension::SmtpUtfEight);
         let no_utf_8 = "the server takes only addresses in ASCII";
         if !has_utf_8 && !is_ascii(self.from) {
-            return Err(Fault::Session.because(no_utf_8));
+            return Err(RefusalKind::Connection.because(no_utf_8));
         }
         // The headers name every recipient.
         let needs_utf_8 =
             !is_ascii(self.from) || !self.recipients.iter().all(|(address, _)| is_ascii(address));
         let parameters =
-            Vec::from_iter((needs_utf_8 && has_utf_8).then_some(MailParameter::SmtpUtfEight));
+            if needs_utf_8 && has_utf_8 { vec![MailParameter::SmtpUtfEight] } else { Vec::new() };
         self.connection.command(Mail::new(Some(self.from.clone()), parameters)).map_err(broken)?;
 
         let mut accepted = Vec::new();
@@ -208,12 +215,12 @@ impl Session<'_> {
             };
             *outcome = match (cause_of(&error), code_of(&error)) {
                 (_, None | Some(421)) => return Err(broken(error)),
-                (Cause::Session | Cause::Policy, _) | (Cause::Unstated, Some(554)) => {
+                (Cause::Connection | Cause::Policy, _) | (Cause::Unstated, Some(554)) => {
                     Outcome::Refused(broken(error))
                 }
                 // RFC 5321, 4.5.3.1.10: old servers say 552 for too many recipients.
                 (Cause::Temporary, _) | (Cause::Unstated, Some(552)) => {
-                    Outcome::Refused(refusal(Fault::Moment, error))
+                    Outcome::Refused(refusal(RefusalKind::Temporary, error))
                 }
                 (Cause::Recipient | Cause::Unstated, _) => Outcome::Unknown(error.to_string()),
             };
@@ -228,19 +235,19 @@ impl Session<'_> {
             }
             return Ok(());
         };
-        let fault = match cause_of(&error) {
-            Cause::Session => return Err(broken(error)),
+        let kind = match cause_of(&error) {
+            Cause::Connection => return Err(broken(error)),
             Cause::Recipient if accepted.len() == 1 => {
                 self.recipients[accepted[0]].1 = Outcome::Unknown(error.to_string());
                 return Ok(());
             }
             // The reply does not say which recipient it means, so each will be tried alone.
-            Cause::Recipient | Cause::Temporary => Fault::Moment,
-            Cause::Policy | Cause::Unstated => Fault::Report,
+            Cause::Recipient | Cause::Temporary => RefusalKind::Temporary,
+            Cause::Policy | Cause::Unstated => RefusalKind::Permanent,
         };
-        let Refusal { fault, reason } = refusal(fault, error);
+        let Refusal { kind, reason } = refusal(kind, error);
         for one in accepted {
-            self.recipients[one].1 = Outcome::Refused(fault.because(&reason));
+            self.recipients[one].1 = Outcome::Refused(kind.because(&reason));
         }
         Ok(())
     }

@@ -12,7 +12,7 @@ use super::chat;
 use super::error::ReportError;
 use super::http::Endpoint;
 use super::reporter::{Reporter, Role};
-use super::sender::{self, Attempt, Fault, QUIET_PERIOD, Sender};
+use super::sender::{self, Attempt, QUIET_PERIOD, RefusalKind, Sender};
 use crate::incident::{Hex, Incident, forms};
 
 #[derive(Clone, Copy, Debug)]
@@ -157,7 +157,7 @@ impl Sender for WebhookReporter {
     fn send(&self, incident: &Incident, held_back: u64, _: &mut Vec<Hex>) -> Attempt {
         match self.endpoint() {
             Ok(endpoint) => endpoint.post(&self.body(&endpoint.url, incident, held_back), |_| None),
-            Err(error) => Fault::Session.because(error).into(),
+            Err(error) => RefusalKind::Connection.because(error).into(),
         }
     }
 }

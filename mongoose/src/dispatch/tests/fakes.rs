@@ -10,7 +10,7 @@ use fastrand::Rng;
 
 use crate::incident::{Hex, Incident};
 use crate::outbox::{QuietState, Storage, StoredReport};
-use crate::reporters::sender::{Attempt, Fault, Sender};
+use crate::reporters::sender::{Attempt, RefusalKind, Sender};
 
 /// What outlives a process.
 #[derive(Default)]
@@ -129,17 +129,17 @@ impl Sender for FakeServer {
         let mut attempt = Attempt { result: Ok(()), pause: None, remarks: Vec::new() };
         match self.rng.borrow_mut().u8(..12) {
             0 => panic::resume_unwind(Box::new(Hang)),
-            1 => return Fault::Moment.because("busy").into(),
-            2 => return Fault::Session.because("down").into(),
+            1 => return RefusalKind::Temporary.because("busy").into(),
+            2 => return RefusalKind::Connection.because("down").into(),
             3 => {
                 return Attempt {
                     pause: Some(Duration::from_secs(20)),
-                    ..Fault::Pause.because("").into()
+                    ..RefusalKind::Pause.because("").into()
                 };
             }
             4 => {
                 self.refused.update(|(reports, count)| (reports + 1, count + incident.count));
-                attempt = Fault::Report.because("too large").into();
+                attempt = RefusalKind::Permanent.because("too large").into();
             }
             _ => self.told_of.update(|count| count + incident.count + held_back),
         }
