@@ -116,6 +116,8 @@ fn begins_value(before: &str) -> bool {
 fn ends_in_debug_form(line: &str, start: &str) -> bool {
     let is_wrapper = |character: char| character.is_alphanumeric() || "_(\"".contains(character);
     let begins_error = |before: &str| {
+        // std names the variant with its type, as in `TrySendError::Disconnected(..)`.
+        let before = before.strip_suffix("TrySendError::").unwrap_or(before);
         !before.ends_with(char::is_alphanumeric)
             && begins_value(before.trim_end_matches(is_wrapper))
     };
@@ -149,6 +151,7 @@ mod tests {
                 channel,
             ),
             ("no prices\ncaused by: poisoned lock: another task failed inside", poison),
+            ("no prices: TrySendError::Disconnected(..)", channel),
             ("the door: Closed", channel),
             ("assertion `left == right` failed\n  left: Open\n right: Closed", None),
             ("assertion `left == right` failed: Closed\n  left: 1\n right: 2", None),
