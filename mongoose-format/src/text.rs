@@ -1,5 +1,6 @@
 //! Keeps text from the failing program bounded, inert and free of secrets.
 
+use std::borrow::Cow;
 use std::fmt::{self, Display, Write};
 
 /// The most bytes that a message keeps.
@@ -106,6 +107,23 @@ impl Display for Escaped<'_> {
     }
 }
 
+/// Removes a terminal's codes for colour and weight, which color-eyre puts in an error's text.
+pub fn without_colours(text: &str) -> Cow<'_, str> {
+    if !contains(text, "\x1b[") {
+        return text.into();
+    }
+    let mut parts = split(text, "\x1b[").into_iter();
+    let mut plain = parts.next().unwrap_or("").to_owned();
+    for part in parts {
+        let after_numbers = part.trim_start_matches(|next| matches!(next, '0'..='9' | ';' | ':'));
+        match after_numbers.strip_prefix('m') {
+            Some(rest) => plain.push_str(rest),
+            None => plain.extend(["\x1b[", part]),
+        }
+    }
+    plain.into()
+}
+
 /// Writes the home folder as `~`, and the password of any URL as `***`.
 pub fn scrub(text: &str, home: Option<&str>) -> String {
     let text = hide_passwords(text);
@@ -164,6 +182,11 @@ mod tests {
         let text = "a\tb\n\x1b[2J\\\u{202e}é";
         assert_eq!(Escaped::field(text).to_string(), r"a\tb\n\u{1b}[2J\\\u{202e}é");
         assert_eq!(Escaped::lines(text).to_string(), "a\tb\n\\u{1b}[2J\\\\u{202e}é");
+    }
+
+    #[test]
+    fn only_colours_are_removed() {
+        assert_eq!(without_colours("\x1b[91;1mred\x1b[m \x1b[2Jm\x1b["), "red \x1b[2Jm\x1b[");
     }
 
     #[test]

@@ -3,6 +3,7 @@
 #![forbid(unsafe_code)]
 
 mod function_map;
+mod issue_link;
 mod main_attribute;
 mod options;
 mod program;

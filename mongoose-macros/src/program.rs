@@ -4,6 +4,7 @@ use proc_macro2::{Ident, Literal, Span, TokenStream};
 use quote::quote;
 
 use crate::function_map::{self, Embedded, Symbols};
+use crate::issue_link;
 use crate::options::Options;
 
 /// An expression of type `&'static Program`.
@@ -11,8 +12,12 @@ pub fn expand(krate: &TokenStream, options: &Options) -> TokenStream {
     let cargo = |name| std::env::var(name).ok().filter(|value| !value.is_empty());
     let name = cargo("CARGO_PKG_NAME").unwrap_or_else(|| "program".to_owned());
     let version = cargo("CARGO_PKG_VERSION").unwrap_or_else(|| "0.0.0".to_owned());
-    let contact =
-        cargo("CARGO_PKG_HOMEPAGE").or_else(|| cargo("CARGO_PKG_REPOSITORY")).unwrap_or_default();
+    let repository = cargo("CARGO_PKG_REPOSITORY");
+    let contact = cargo("CARGO_PKG_HOMEPAGE").or(repository.clone()).unwrap_or_default();
+    let same = |address: &str| address.trim_end_matches('/').trim_end_matches(".git").to_owned();
+    let issue_link = repository
+        .filter(|repository| same(repository) == same(&contact))
+        .and_then(|repository| issue_link::of(&repository, &name, &version));
 
     let Embedded { blob, aliases, symbols, lacks_lines, error, manifests } =
         function_map::of_this_crate(&name, &version, options.report_errors.is_some());
@@ -37,6 +42,7 @@ pub fn expand(krate: &TokenStream, options: &Options) -> TokenStream {
     let [survived, keying] = [options.survived, options.keying]
         .map(|variant| Some(Ident::new(variant?, Span::call_site())));
     let settings = [
+        issue_link.map(|[start, middle]| quote!(issue_link: &[#start, #middle])),
         options.extended.map(|on| quote!(extended: #on)),
         keying.map(|variant| quote!(keying: #krate::__private::Keying::#variant)),
         options.exit_code.map(|code| quote!(exit_code: ::core::option::Option::Some(#code))),

@@ -42,6 +42,7 @@
 //! | `sentry` | `SentryReporter` |
 //! | `dialog` | `DialogReporter` |
 //! | `log` | `LogReporter` |
+//! | `tracing` | `TracingLayer` |
 //! | `testing` | the module `testing` |
 //!
 //! # Environment
@@ -70,7 +71,12 @@ mod sys;
 #[cfg(feature = "testing")]
 pub mod testing;
 
-pub use incident::{Basis, Frame, Identifier, Incident, Kind, Location, Traceback};
+pub use capture::error::Reportable;
+#[cfg(feature = "tracing")]
+pub use capture::spans::TracingLayer;
+pub use incident::{
+    Basis, Frame, Identifier, Incident, Kind, Location, ParseIdentifierError, Traceback,
+};
 #[cfg(feature = "dialog")]
 pub use reporters::DialogReporter;
 #[cfg(feature = "email")]
@@ -136,8 +142,8 @@ pub use mongoose_macros::main;
 /// ```
 ///
 /// Entries are evaluated before the body of `main`, and again in the fresh run that reports a crash
-/// by signal, so they should have no side effects. Their order does not matter: files are written
-/// first, then the console, then the rest side by side.
+/// by signal, so they should have no side effects. Their order does not matter: the logs and the
+/// outbox are written first, then the console, then the rest side by side.
 ///
 /// If an entry panics, the program says so and runs on with the default reporters. Messages and
 /// session info are then withheld, since the list may have had a redactor.
@@ -160,7 +166,8 @@ macro_rules! reporters {
 /// let _guard = mongoose::start!(extended, reporters = [ConsoleReporter::new(), FileLogReporter::long("plugin.log")]);
 /// ```
 ///
-/// Unwinding goes on after the report, unless `exit_code` is given. Make the guard first, so that
+/// A panic hook that was installed before it still runs, after Mongoose's, unless there is a
+/// [`Redactor`]. Unwinding goes on after the report, unless `exit_code` is given. Make the guard first, so that
 /// it is dropped last.
 #[macro_export]
 macro_rules! start {

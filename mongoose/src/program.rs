@@ -13,6 +13,8 @@ pub struct Program {
     pub version: &'static str,
     /// The package's homepage or repository, or nothing.
     pub contact: &'static str,
+    /// The text around the number in a link that opens a new issue, or nothing.
+    pub issue_link: &'static [&'static str],
     /// Whether debug assertions are on.
     pub debug: bool,
     /// False under `panic = "abort"`.
@@ -37,6 +39,7 @@ impl Program {
         name: "program",
         version: "0.0.0",
         contact: "",
+        issue_link: &[],
         debug: false,
         unwinds: true,
         map: &[],

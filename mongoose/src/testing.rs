@@ -2,7 +2,10 @@
 //!
 //! A test harness catches the very panics under test, and dies with a segfault. So these run the
 //! code in a child process, and give back what became of it. They work under `cargo test` and
-//! nextest. Turn the feature on in `[dev-dependencies]`, which keeps it out of what you ship.
+//! nextest.
+//!
+//! This module needs the feature `testing`. Turn that on in `[dev-dependencies]`, which keeps it out
+//! of what you ship.
 //!
 //! ```no_run
 //! # mod shop { pub fn checkout() {} }
@@ -63,6 +66,22 @@ macro_rules! __run_in_child {
     ($closure:expr $(,)?) => {
         $crate::__private::run_in_child($crate::__private::program!($crate), $closure)
     };
+}
+
+/// Makes an incident for the unit test of your own reporter or redactor.
+///
+/// It is a fatal panic with this message, at the place of the call. It has the session info and the
+/// breadcrumbs that the test has set. Nothing is reported, and Mongoose need not be running.
+///
+/// ```
+/// let mut incident = mongoose::testing::incident("card 4111 was refused");
+/// incident.map_text(|text| text.replace("4111", "***"));
+/// assert_eq!(incident.message(), "card *** was refused");
+/// ```
+#[must_use]
+#[track_caller]
+pub fn incident(message: impl Into<String>) -> Incident {
+    crate::runtime::api::sample_incident(message.into(), std::panic::Location::caller())
 }
 
 /// Runs a program that uses Mongoose, and waits for it.

@@ -29,6 +29,12 @@ impl Text {
         text
     }
 
+    pub fn from_bytes(bytes: &[u8]) -> Self {
+        let mut text = Self::EMPTY;
+        text.push(bytes);
+        text
+    }
+
     pub fn push(&mut self, more: &[u8]) {
         let len = more.len().min(self.bytes.len() - self.len);
         self.bytes[self.len..][..len].copy_from_slice(&more[..len]);
@@ -93,8 +99,12 @@ impl Trail {
     }
 }
 
+pub fn now() -> Duration {
+    SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default()
+}
+
 pub fn leave(text: &Text) {
-    leave_at(SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default(), text);
+    leave_at(now(), text);
 }
 
 pub fn leave_at(time: Duration, text: &Text) {
@@ -109,6 +119,17 @@ pub fn leave_at(time: Duration, text: &Text) {
 
 pub fn snapshot() -> Vec<Crumb> {
     BREADCRUMBS.trail.lock().oldest_first().copied().collect()
+}
+
+/// Adds a request's own events to the program's breadcrumbs. Where there are too many, the
+/// request's stay.
+#[cfg(feature = "tracing")]
+pub fn merge(mut crumbs: Vec<Crumb>, events: &[Crumb]) -> Vec<Crumb> {
+    let events = &events[events.len().saturating_sub(KEPT)..];
+    crumbs.drain(..(crumbs.len() + events.len()).saturating_sub(KEPT));
+    crumbs.extend(events);
+    crumbs.sort_by_key(|crumb| crumb.time);
+    crumbs
 }
 
 /// This is safe in a signal handler.

@@ -107,15 +107,34 @@ macro_rules! dyn_errors {
 }
 dyn_errors!(dyn Error, dyn Error + Send, dyn Error + Send + Sync);
 
-/// What [`report`](crate::report) accepts. `Family` only keeps the impls apart, and is inferred.
+/// What [`report`](crate::report) accepts: a [`std::error::Error`], a boxed one, an anyhow or eyre
+/// error, or a string. It cannot be implemented outside Mongoose.
+///
+/// `Family` only keeps those kinds apart. Take it as a type parameter, and it is inferred:
+///
+/// ```
+/// use mongoose::Reportable;
+///
+/// #[track_caller]
+/// fn warn<Family>(error: &(impl Reportable<Family> + ?Sized)) {
+///     eprintln!("Something went wrong (incident {}).", mongoose::report(error));
+/// }
+///
+/// warn("no prices");
+/// warn(&std::io::Error::other("no prices"));
+/// ```
 #[diagnostic::on_unimplemented(
     message = "`{Self}` cannot be reported as an error",
     note = "pass a `std::error::Error`, a boxed one, an anyhow or eyre error, or a string"
 )]
 pub trait Reportable<Family> {
-    /// The text of the error, with its causes.
-    fn message(&self) -> String;
+    /// The text of the error, with its causes. Users cannot name the argument's type, which is what
+    /// keeps them from implementing this.
+    #[doc(hidden)]
+    fn __message(&self, _: Sealed) -> String;
 }
+
+pub struct Sealed;
 
 /// The families of [`Reportable`].
 pub mod family {
@@ -126,20 +145,20 @@ pub mod family {
 }
 
 impl<E: Error + ?Sized> Reportable<family::Std> for E {
-    fn message(&self) -> String {
+    fn __message(&self, _: Sealed) -> String {
         with_causes(&self)
     }
 }
 
 /// `DerefMut` takes in `Box`, anyhow and eyre, and leaves out `&` and `Arc`, which are errors.
 impl<E: DerefMut<Target: DynError>> Reportable<family::Boxed> for E {
-    fn message(&self) -> String {
+    fn __message(&self, _: Sealed) -> String {
         with_causes(self.as_dyn())
     }
 }
 
 impl<E: DerefMut<Target: DynError>> Reportable<family::BorrowedBox> for &E {
-    fn message(&self) -> String {
+    fn __message(&self, _: Sealed) -> String {
         with_causes(self.as_dyn())
     }
 }
@@ -147,7 +166,7 @@ impl<E: DerefMut<Target: DynError>> Reportable<family::BorrowedBox> for &E {
 macro_rules! text_errors {
     ($($type:ty),*) => {$(
         impl Reportable<family::Text> for $type {
-            fn message(&self) -> String {
+            fn __message(&self, _: Sealed) -> String {
                 text::cut(&self, MESSAGE_LIMIT)
             }
         }

@@ -8,8 +8,8 @@ use super::breadcrumbs::{self, Crumb};
 use super::consent;
 use super::session::{self, SessionInfo};
 use super::stack::Stack;
-use super::thread::unique_number;
-use crate::incident::Kind;
+use super::thread::{self, unique_number};
+use crate::incident::{Kind, Span};
 use crate::sys;
 
 pub struct Failure {
@@ -24,6 +24,7 @@ pub struct Failure {
     pub stack: Stack,
     pub session: SessionInfo,
     pub breadcrumbs: Vec<Crumb>,
+    pub spans: Vec<Span>,
     /// Sending was off, so it may never leave the machine.
     pub is_local: bool,
 }
@@ -98,10 +99,16 @@ impl Failure {
 
     /// Adds what [`brief`](Self::brief) leaves out.
     pub fn with_details(self, stack: Stack) -> Self {
-        Self { stack, breadcrumbs: breadcrumbs::snapshot(), ..self }
+        let (breadcrumbs, spans) = (breadcrumbs::snapshot(), Vec::new());
+        #[cfg(feature = "tracing")]
+        let (breadcrumbs, spans) = match super::spans::current() {
+            (entered, _) if entered.is_empty() => (breadcrumbs, spans),
+            (entered, events) => (breadcrumbs::merge(breadcrumbs, &events), entered),
+        };
+        Self { stack, breadcrumbs, spans, ..self }
     }
 
-    /// A failure with no stack and no breadcrumbs, which is enough if it will only be counted.
+    /// A failure with no stack, spans or breadcrumbs, which is enough if it will only be counted.
     pub fn brief(kind: Kind, blame: Blame, message: String) -> Self {
         Self {
             serial: unique_number(),
@@ -110,10 +117,11 @@ impl Failure {
             kind,
             blame,
             message,
-            thread: sys::thread_name(),
+            thread: thread::name(),
             stack: Stack::default(),
             session: session::snapshot(),
             breadcrumbs: Vec::new(),
+            spans: Vec::new(),
             is_local: !consent::allows_sending(),
         }
     }

@@ -5,10 +5,19 @@ use std::hint::black_box;
 /// This is more than it takes to hold the longest message and the deepest stack.
 const NEEDED: usize = 100_000;
 
-/// Whether there is enough memory to capture a panic.
+/// Whether there is enough memory to capture a panic, and still enough to report it afterwards.
+pub fn has_room_to_capture() -> bool {
+    has_room_for(2 * NEEDED)
+}
+
+/// Whether there is enough memory to report a panic.
 pub fn has_memory() -> bool {
+    has_room_for(NEEDED)
+}
+
+fn has_room_for(bytes: usize) -> bool {
     let mut probe = Vec::<u8>::new();
-    let has_room = probe.try_reserve_exact(NEEDED).is_ok();
+    let has_room = probe.try_reserve_exact(bytes).is_ok();
     black_box(probe);
     has_room
 }

@@ -11,5 +11,7 @@ pub mod output;
 pub mod panic;
 pub mod payload;
 pub mod session;
+#[cfg(feature = "tracing")]
+pub mod spans;
 pub mod stack;
 pub mod thread;

@@ -15,6 +15,16 @@ use super::thread::ThreadId;
 use crate::incident::Kind;
 use crate::sys;
 
+/// When a panic's line is printed.
+#[derive(Clone, Copy, PartialEq)]
+pub enum LineTiming {
+    Now,
+    /// It waits a moment, and is dropped if the panic turns out to end the program.
+    Held,
+    /// Another hook prints the panic, or the author wants no line.
+    Never,
+}
+
 pub struct Panic {
     pub failure: Arc<Failure>,
     pub thread: ThreadId,
@@ -26,6 +36,9 @@ pub struct Panic {
     pub closed_output: ClosedOutput,
     /// Whether it is certain that nothing will catch it before it leaves `main`.
     pub will_leave_main: bool,
+    /// Whether the process will abort when the hook returns.
+    pub aborts: bool,
+    pub line_timing: LineTiming,
 }
 
 /// Whether the process will abort when the hook returns, even though panics unwind.
@@ -60,13 +73,13 @@ pub fn panics_before_abort(payload: &dyn Any) -> usize {
 impl Panic {
     /// This is inlined for the same reason as [`Stack::here`].
     #[inline(always)]
-    pub fn from_hook(info: &PanicHookInfo, expected: bool) -> Self {
+    pub fn from_hook(info: &PanicHookInfo, expected: bool, aborts: bool) -> Self {
         // Rust keeps `info` in the frame that calls the hook, so all below it is the work of hooks.
         let floor = std::ptr::from_ref(info).addr();
         let stack = Stack::above(floor);
-        let will_leave_main = !expected && stack.has_no_catcher(floor);
+        let will_leave_main = !expected && !aborts && stack.has_no_catcher(floor);
         let place = info.location().map(Place::from);
-        Self { will_leave_main, ..Self::new(info.payload(), place, stack, expected) }
+        Self { will_leave_main, aborts, ..Self::new(info.payload(), place, stack, expected) }
     }
 
     /// A panic that the hook never saw.
@@ -93,6 +106,8 @@ impl Panic {
             payload: PayloadId::of(&()),
             expected: false,
             will_leave_main: false,
+            aborts: false,
+            line_timing: LineTiming::Never,
         }
     }
 

@@ -3,6 +3,8 @@
 use std::cell::Cell;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
+use crate::sys;
+
 /// It has no destructor. So it is there while its thread is being torn down, a signal handler can
 /// read it, and it leaves nothing of a plug-in behind on a thread of the host's.
 pub struct ThreadState {
@@ -31,6 +33,14 @@ thread_local! {
             last_catching_stack: Cell::new(0),
         }
     };
+}
+
+/// The name of this thread, as Rust's own panic text shows it.
+pub fn name() -> String {
+    // Asking std would give the main thread a handle that is never freed, which valgrind reports.
+    let is_main = THREAD.with(|thread| thread.is_main.get())
+        && sys::thread_number() == Some(sys::process_id().into());
+    if is_main { "main".to_owned() } else { sys::thread_name() }
 }
 
 /// Returns a number above 0 that this process has not been given before.

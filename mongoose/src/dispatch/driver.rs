@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use mongoose_format::text;
 
-use super::plan::{Action, Call, DISK_PATIENCE, Outcome, Plan, Step};
+use super::plan::{Action, Call, DISK_PATIENCE, Kind, Outcome, Plan, Step};
 use super::registry::{Registered, Registry};
 use crate::incident::Incident;
 use crate::reporters::{FileLogReporter, Log, ReportError, Role};
@@ -161,7 +161,7 @@ impl Driver<'_> {
         fatal.presentation.saved_to = self.saved_to.clone().map(|(_, file)| file);
         // The fallback has just shown the traceback.
         fatal.presentation.verbose &= !after_fallback;
-        for console in self.reporters.iter().filter(|each| matches!(each.role(), Role::Console)) {
+        for console in self.reporters.iter().filter(|each| each.kind() == Kind::Console) {
             // There is nowhere to say that stderr cannot be written.
             let _ = console.report(fatal);
         }
@@ -171,7 +171,7 @@ impl Driver<'_> {
     /// to the default log too.
     fn fall_back(&mut self, mut has_write_failed: bool) {
         for incident in &self.incidents {
-            has_write_failed |= !stderr::write(&format!("{incident}\n"));
+            has_write_failed |= !stderr::error(&format!("{incident}\n"));
         }
         if has_write_failed {
             let incidents = self.incidents.clone();

@@ -16,6 +16,7 @@ pub enum Kind {
     /// It is switched off, or is no reporter at all.
     Absent,
     Redactor,
+    /// It is a log file, or the console when that writes JSON records.
     Log,
     Console,
     /// It sends through the outbox.

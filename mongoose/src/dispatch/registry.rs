@@ -12,9 +12,7 @@ use crate::capture::consent;
 use crate::incident::Incident;
 use crate::reporters::{ConsoleReporter, FileLogReporter, ReportError, Reporter, Role};
 use crate::supervisor::Lane;
-
-/// A reporter of the user's that hangs on one incident still gets the next, up to this many times.
-const MOST_CALLS_AT_ONCE: usize = 32;
+use crate::sys::stderr;
 
 /// A reporter whose settings have been checked.
 pub struct Registered {
@@ -49,7 +47,8 @@ impl Registered {
             Role::Absent => Kind::Absent,
             Role::Redactor(_) => Kind::Redactor,
             Role::File(_) => Kind::Log,
-            Role::Console => Kind::Console,
+            Role::Console(settings) if settings.is_json => Kind::Log,
+            Role::Console(_) => Kind::Console,
             Role::Dialog(limit) => Kind::Dialog(limit),
             #[cfg(feature = "_sender")]
             Role::Sender(_) => Kind::Sender,
@@ -59,22 +58,60 @@ impl Registered {
 
     /// Each step of each reporter has a lane of its own. A file or a server gets one call at a time.
     pub(super) fn lane(&self, step: Step) -> Lane {
-        let is_users_code = matches!(self.role(), Role::Redactor(_) | Role::Other);
-        let width = if is_users_code { MOST_CALLS_AT_ONCE } else { 1 };
-        Lane { id: std::ptr::from_ref(self).addr() + step as usize, width }
+        let id = std::ptr::from_ref(self).addr() + step as usize;
+        match self.role() {
+            Role::Redactor(_) | Role::Other => Lane::for_users_code(id),
+            _ => Lane { id, width: 1 },
+        }
+    }
+}
+
+/// What the panic hook needs to know of the reporters. It is noted as they are added, because the
+/// hook must not call them.
+#[derive(Clone, Copy)]
+pub struct Traits {
+    pub has_redactor: bool,
+    pub has_panic_lines: bool,
+}
+
+impl Traits {
+    #[must_use]
+    pub fn and(self, other: Self) -> Self {
+        Self {
+            has_redactor: self.has_redactor || other.has_redactor,
+            has_panic_lines: self.has_panic_lines && other.has_panic_lines,
+        }
     }
 }
 
 #[derive(Clone)]
-pub struct Registry(Vec<Arc<Registered>>);
+pub struct Registry {
+    reporters: Vec<Arc<Registered>>,
+    traits: Traits,
+}
 
 impl Registry {
-    pub const EMPTY: Self = Self(Vec::new());
+    pub const EMPTY: Self = Self {
+        reporters: Vec::new(),
+        traits: Traits { has_redactor: false, has_panic_lines: true },
+    };
+
+    /// Call this before any reporter is added, so that a warning about one has the right format too.
+    pub fn choose_format(reporter: &dyn Reporter) {
+        if matches!(reporter.role(), Role::Console(settings) if settings.is_json) {
+            stderr::use_json();
+        }
+    }
 
     /// A reporter with a bad setting is left out, and `warn` is told why.
     pub fn add(&mut self, reporter: Box<dyn Reporter + Send + Sync>, warn: fn(&dyn Display)) {
+        match reporter.role() {
+            Role::Redactor(_) => self.traits.has_redactor = true,
+            Role::Console(settings) => self.traits.has_panic_lines &= settings.has_panic_lines,
+            _ => {}
+        }
         match reporter.check() {
-            Ok(()) => self.0.push(Arc::new(Registered {
+            Ok(()) => self.reporters.push(Arc::new(Registered {
                 reporter,
                 #[cfg(feature = "_sender")]
                 sending: SendingState::default(),
@@ -84,15 +121,16 @@ impl Registry {
     }
 
     pub fn extend(&mut self, more: Self) {
-        self.0.extend(more.0);
+        self.reporters.extend(more.reporters);
+        self.traits = self.traits.and(more.traits);
     }
 
     pub(super) fn reporters(&self) -> &[Arc<Registered>] {
-        &self.0
+        &self.reporters
     }
 
-    pub fn has_redactor(&self) -> bool {
-        self.0.iter().any(|reporter| matches!(reporter.role(), Role::Redactor(_)))
+    pub fn traits(&self) -> Traits {
+        self.traits
     }
 
     pub fn longest_dialog(&self) -> Duration {
@@ -100,7 +138,7 @@ impl Registry {
             Role::Dialog(limit) => limit,
             _ => Duration::ZERO,
         };
-        self.0.iter().map(limit).max().unwrap_or_default()
+        self.reporters.iter().map(limit).max().unwrap_or_default()
     }
 }
 
@@ -141,6 +179,7 @@ impl Declared {
         } else {
             self
         };
+        declared.0.iter().flatten().for_each(|reporter| Registry::choose_format(&**reporter));
         let mut registry = Registry::EMPTY;
         declared.0.into_iter().flatten().for_each(|reporter| registry.add(reporter, warn));
         registry

@@ -46,7 +46,7 @@ fn may_go_on(reporter: &Registered, generation: Generation) -> bool {
 }
 
 /// Writes a batch to the outbox, and returns the work that sends it. That work returns whether all of
-/// it has gone: none was refused, and the quiet period held none back.
+/// it has gone: none was refused, and neither the filter nor the quiet period held any back.
 pub fn store(
     reporter: &Arc<Registered>,
     incidents: &[Incident],
@@ -54,7 +54,8 @@ pub fn store(
 ) -> impl FnOnce() -> bool + Send + use<> {
     let (queued, generation) = (Queued::new(reporter), Generation::current());
     let program = incidents.first().map(|incident| incident.presentation.program);
-    let fresh = program.and_then(|program| Some(outbox_of(reporter, program)?.store(incidents)));
+    let outbox = program.and_then(|program| outbox_of(reporter, program));
+    let fresh = outbox.map(|outbox| outbox.store(&outbox.sender.filter().apply(incidents)));
     let took_all = fresh.as_ref().is_some_and(|fresh| fresh.len() == incidents.len());
     move || {
         let reporter = queued.0.clone();

@@ -1,5 +1,6 @@
 //! The text forms of an incident. Logs in these forms must stay readable for good.
 
+use std::env::consts::{ARCH, OS};
 use std::fmt::{self, Display};
 
 use mongoose_format::key;
@@ -75,6 +76,13 @@ impl Display for Incident {
             let quote = if is_plain { "" } else { "\"" };
             writeln!(f, "{quote}{}{quote}: {}", Escaped::line(key), Escaped::line(value))?;
         }
+        for span in &incident.spans {
+            write!(f, "incident.span: {}", Escaped::line(&span.name))?;
+            for (key, value) in &span.fields {
+                write!(f, " {}={}", Escaped::line(key), Escaped::line(value))?;
+            }
+            writeln!(f)?;
+        }
         for crumb in &incident.breadcrumbs {
             writeln!(f, "incident.breadcrumb: {} {}", crumb.time, Escaped::line(&crumb.text))?;
         }
@@ -128,6 +136,12 @@ pub fn apology(incident: &Incident, contact: Option<&str>) -> String {
         (Some(own_words), _) => format!("{}\n", Escaped::lines(own_words)),
         (None, "") => "Please tell its authors, and give them the number below.\n".to_owned(),
         (None, address) => {
+            let address = &match incident.presentation.issue_link {
+                [start, middle] => {
+                    format!("{start}{}{middle}{OS}+{ARCH}", shown_identifier(incident))
+                }
+                _ => address.to_owned(),
+            };
             format!("Please report it, with the number below, at {}\n", Escaped::line(address))
         }
     };

@@ -1,13 +1,22 @@
 //! The five digits, and the hashes behind them.
 
+use std::error::Error;
 use std::fmt;
+use std::str::FromStr;
 
 use mongoose_format::key;
 use serde::{Deserialize, Serialize};
 
 /// A Mongoose Incident Identifier: the five digits that name a bug.
 ///
-/// It displays and serialises with its leading zeros.
+/// It displays and serialises with its leading zeros, and is parsed from exactly five digits.
+///
+/// ```
+/// let identifier: mongoose::Identifier = "00042".parse()?;
+/// assert_eq!(identifier.number(), 42);
+/// assert!("42".parse::<mongoose::Identifier>().is_err());
+/// # Ok::<(), mongoose::ParseIdentifierError>(())
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(into = "Digits", try_from = "Digits")]
 pub struct Identifier(u32);
@@ -29,7 +38,30 @@ impl fmt::Display for Identifier {
     }
 }
 
-/// Private, so that these conversions stay out of the public API.
+impl FromStr for Identifier {
+    type Err = ParseIdentifierError;
+
+    fn from_str(text: &str) -> Result<Self, ParseIdentifierError> {
+        let digits = key::parse_identifier(text);
+        digits
+            .map(|digits| Self(digits.number()))
+            .ok_or_else(|| ParseIdentifierError(text.to_owned()))
+    }
+}
+
+/// The error of parsing an [`Identifier`] from text that is not five digits.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct ParseIdentifierError(String);
+
+impl fmt::Display for ParseIdentifierError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{:?} is not five digits", self.0)
+    }
+}
+
+impl Error for ParseIdentifierError {}
+
+/// This is private, so that these conversions stay out of the public API.
 #[derive(Serialize, Deserialize)]
 #[serde(transparent)]
 struct Digits(String);
@@ -41,12 +73,10 @@ impl From<Identifier> for Digits {
 }
 
 impl TryFrom<Digits> for Identifier {
-    type Error = String;
+    type Error = ParseIdentifierError;
 
-    fn try_from(Digits(text): Digits) -> Result<Self, String> {
-        key::parse_identifier(&text)
-            .map(|digits| Self(digits.number()))
-            .ok_or_else(|| format!("{text:?} is not five digits"))
+    fn try_from(Digits(text): Digits) -> Result<Self, ParseIdentifierError> {
+        text.parse()
     }
 }
 

@@ -8,9 +8,11 @@ mod time;
 mod traceback;
 
 pub(crate) use identifier::Hex;
-pub use identifier::Identifier;
+pub use identifier::{Identifier, ParseIdentifierError};
 pub use kinds::{Basis, Kind};
-pub(crate) use record::{Breadcrumb, Image, PassedTo, Presentation, Record, SCHEMA};
+pub(crate) use record::{
+    Breadcrumb, Image, PassedTo, Presentation, Record, SCHEMA, Span, WITHHELD,
+};
 pub use record::{Incident, Location};
 pub(crate) use time::Timestamp;
 pub use traceback::{Frame, Traceback};

@@ -16,7 +16,7 @@ use super::traceback::Traceback;
 /// The version of the JSON record.
 pub(crate) const SCHEMA: u32 = 1;
 /// What stands in place of a text that a redactor may have wanted to hide.
-const WITHHELD: &str = "[withheld]";
+pub(crate) const WITHHELD: &str = "[withheld]";
 
 /// One failure, as reporters receive it.
 ///
@@ -56,6 +56,8 @@ pub struct Record {
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(crate) images: Vec<Image>,
     pub(crate) session: BTreeMap<String, String>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) spans: Vec<Span>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(crate) breadcrumbs: Vec<Breadcrumb>,
     #[serde(skip)]
@@ -122,6 +124,13 @@ pub(crate) struct PassedTo {
     pub inferred: Option<bool>,
 }
 
+/// A span of `tracing` that the thread was in.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Span {
+    pub name: String,
+    pub fields: BTreeMap<String, String>,
+}
+
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Breadcrumb {
     pub time: Timestamp,
@@ -145,6 +154,7 @@ pub(crate) struct Presentation {
     /// The package's name, which session info cannot override.
     pub program: &'static str,
     pub contact: &'static str,
+    pub issue_link: &'static [&'static str],
     pub extended: bool,
     /// Whether the console shows the traceback.
     pub verbose: bool,
@@ -287,6 +297,12 @@ impl Incident {
         self.breadcrumbs.iter().map(|crumb| (crumb.time.to_system_time(), &*crumb.text))
     }
 
+    /// The name and the fields of each span that the thread was in, outermost first. There are none
+    /// unless the program uses `TracingLayer`, of the feature `tracing`.
+    pub fn spans(&self) -> impl Iterator<Item = (&str, &BTreeMap<String, String>)> {
+        self.spans.iter().map(|span| (&*span.name, &span.fields))
+    }
+
     /// The log file that has the details, with the home folder as `~`. It is known for a fatal
     /// incident, once the logs have been written.
     pub fn saved_to(&self) -> Option<&str> {
@@ -309,7 +325,7 @@ impl Incident {
         }
     }
 
-    /// Rewrites all text that may hold the user's data: the messages, session values,
+    /// Rewrites all text that may hold the user's data: the messages, session values, spans,
     /// breadcrumbs, thread names and source lines.
     pub fn map_text(&mut self, mut rewrite: impl FnMut(&str) -> String) {
         for text in self.texts_mut() {
@@ -322,6 +338,10 @@ impl Incident {
         let mut texts = vec![&mut record.message];
         texts.extend(record.session.values_mut());
         texts.extend(record.breadcrumbs.iter_mut().map(|crumb| &mut crumb.text));
+        for span in &mut record.spans {
+            texts.push(&mut span.name);
+            texts.extend(span.fields.values_mut());
+        }
         if let Some(passed_to) = &mut record.passed_to {
             texts.push(&mut passed_to.thread);
             texts.extend(&mut passed_to.message);
@@ -340,6 +360,7 @@ impl Incident {
         };
         let built_in = std::mem::take(&mut self.session).into_iter().filter(is_built_in);
         self.breadcrumbs.clear();
+        self.spans.clear();
         self.map_text(|_| WITHHELD.to_owned());
         self.session.extend(built_in);
     }
@@ -347,7 +368,7 @@ impl Incident {
     /// Keeps only as much as a record needs that holds the count of a flood.
     pub(crate) fn abridge(&mut self) {
         self.frames = self.frames.frames.pop().into_iter().collect();
-        (self.passed_to, self.breadcrumbs) = (None, Vec::new());
+        (self.passed_to, self.breadcrumbs, self.spans) = (None, Vec::new(), Vec::new());
     }
 
     pub(crate) fn session_value(&self, key: &str) -> &str {

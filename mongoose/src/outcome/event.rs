@@ -59,11 +59,11 @@ impl Ending {
 }
 
 pub enum Event {
-    /// The hook has seen a panic, which will now unwind.
+    /// The hook has seen a panic.
     Panicked(Panic),
-    /// The hook has seen one that cannot unwind. If it is Rust's own notice of that, the panic
-    /// that matters lies `back` panics earlier on its thread.
-    Aborting { panic: Panic, back: usize },
+    /// The latest panic of `thread` cannot unwind. If that is Rust's own notice of the abort, the
+    /// panic that matters lies `back` panics earlier on the thread.
+    Aborting { thread: ThreadId, back: usize },
     /// A payload has reached `main`. This is all that it tells of its panic.
     Escaped(Panic),
     /// The program is ending in the middle of unwinding `thread`. `unseen` takes the blame if the

@@ -3,6 +3,8 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use mongoose_format::text;
+
 use super::event::{Abort, Numbering};
 use super::secondary::{self, Symptom};
 use super::tracked::{Origin, Tracked};
@@ -117,7 +119,7 @@ impl History {
         let (message, thread) = (&panic.failure.message, panic.thread);
         let guess = |fits| self.guess_cause(&panic.failure, fits, number_of);
         let is_recent = |tracked: &Tracked| tracked.age(now) <= CHANNEL_MEMORY;
-        let candidates = match Symptom::in_message(message) {
+        let candidates = match Symptom::in_message(&text::without_colours(message)) {
             None => return Origin::OWN,
             Some(Symptom::Poison) => return guess(&|_| true),
             Some(Symptom::Channel) => return guess(&is_recent),

@@ -108,12 +108,16 @@ impl Pending {
         true
     }
 
+    pub fn release_lines(&mut self, now: Duration) -> Vec<Decision> {
+        let due = self.lines.partition_point(|tracked| tracked.age(now) >= GRACE);
+        self.lines.drain(..due).map(Decision::Print).collect()
+    }
+
     /// Decides all that has waited long enough by `now`.
     pub fn release(&mut self, now: Duration, decisions: &mut Vec<Decision>) {
-        let is_due = |since| now.saturating_sub(since) >= GRACE;
-        let lines = self.lines.partition_point(|tracked| is_due(tracked.at));
-        decisions.extend(self.lines.drain(..lines).map(Decision::Print));
-        let records = self.records.partition_point(|record| is_due(record.since));
+        decisions.extend(self.release_lines(now));
+        let records =
+            self.records.partition_point(|record| now.saturating_sub(record.since) >= GRACE);
         let survived = |Record { latest, count, .. }| Decision::Survived { latest, count };
         decisions.extend(self.records.drain(..records).map(survived));
     }

@@ -8,6 +8,7 @@ use super::history::{Found, History};
 use super::pending::Pending;
 use super::tracked::{Origin, Tracked};
 use crate::capture::output::ClosedOutput;
+use crate::capture::panic::LineTiming;
 use crate::capture::thread::ThreadId;
 
 pub struct Tracker {
@@ -70,13 +71,8 @@ impl Tracker {
                 self.admit(track(&self.history, panic), &mut decisions);
                 return decisions;
             }
-            Event::Aborting { panic, back } => {
-                let (thread, tracked) = (panic.thread, track(&self.history, panic));
-                let first = Found::certain(self.history.back_on(thread, back).unwrap_or(&tracked));
-                if tracked.panic.closed_output != ClosedOutput::Certain {
-                    self.pending.hold_line(tracked, &mut decisions);
-                }
-                (Some(first), thread)
+            Event::Aborting { thread, back } => {
+                (self.history.back_on(thread, back + 1).map(Found::certain), thread)
             }
             Event::Escaped(caught) => {
                 let thread = caught.thread;
@@ -113,6 +109,11 @@ impl Tracker {
         decisions
     }
 
+    /// Prints every line that is held, since the process is about to die with no report of them.
+    pub fn release_lines(&mut self) -> Vec<Decision> {
+        self.pending.release_lines(Duration::MAX)
+    }
+
     /// Finds the panic to which an abort belongs. It does not allocate, so a crashed process can ask.
     pub fn ended_by(&self, abort: Abort) -> Option<Ending> {
         let own = || self.leaving(abort.thread).or_else(|| self.history.aborted(abort));
@@ -134,13 +135,12 @@ impl Tracker {
         if tracked.panic.expected || tracked.panic.closed_output == ClosedOutput::Certain {
             return;
         }
-        let is_on_main = tracked.panic.thread == self.policy.main;
-        if is_on_main {
-            self.pending.hold_line(tracked.clone(), decisions);
-        } else {
-            decisions.push(Decision::Print(tracked.clone()));
+        match tracked.panic.line_timing {
+            LineTiming::Now => decisions.push(Decision::Print(tracked.clone())),
+            LineTiming::Held => self.pending.hold_line(tracked.clone(), decisions),
+            LineTiming::Never => {}
         }
-        if tracked.comes_of_closed_output() {
+        if tracked.comes_of_closed_output() || tracked.panic.aborts {
             return;
         }
         if tracked.panic.will_leave_main {
@@ -149,7 +149,7 @@ impl Tracker {
         }
         let is_incident = match self.policy.survived {
             Survived::All => true,
-            Survived::Threads => !is_on_main,
+            Survived::Threads => tracked.panic.thread != self.policy.main,
             Survived::None => false,
         };
         if is_incident && self.count(&tracked) {

@@ -1,29 +1,56 @@
 //! The apology on stderr.
 
 use std::env;
-use std::io::{self, IsTerminal};
 
 use super::apology::Apology;
 use super::error::ReportError;
-use super::reporter::{Reporter, Role};
+use super::reporter::{ConsoleSettings, Reporter, Role};
 use crate::incident::{Incident, forms};
 use crate::sys::stderr;
 
 /// Tells the person at the terminal that the program cannot continue, whom to ask, where the
 /// details are, and the number. It says nothing of an incident that the program survives.
 ///
-/// In a debug build, or with `RUST_BACKTRACE` set and not `0`, the traceback and the message come
-/// first.
-#[derive(Clone, Debug, Default)]
+/// The traceback and the message come first, unless this is a release build at a terminal and
+/// `RUST_BACKTRACE` is unset or `0`.
+#[derive(Clone, Debug)]
 pub struct ConsoleReporter {
     apology: Apology,
+    has_panic_lines: bool,
+    /// This is a function so that the linker drops it from a program that does not ask for JSON.
+    to_json: Option<fn(&Incident) -> serde_json::Result<String>>,
+}
+
+impl Default for ConsoleReporter {
+    fn default() -> Self {
+        Self::new()
+    }
 }
 
 impl ConsoleReporter {
     /// Points people to the package's homepage or repository.
     #[must_use]
     pub fn new() -> Self {
-        Self::default()
+        Self { apology: Apology::default(), has_panic_lines: true, to_json: None }
+    }
+
+    /// Makes all that Mongoose writes to stderr JSON Lines, for a service whose stderr is collected.
+    ///
+    /// Each incident, fatal or survived, is its JSON record, in place of the apology. Each panic's
+    /// line and each warning is an object with `level` (`error` or `warning`) and `message`.
+    #[must_use]
+    pub fn json() -> Self {
+        Self { to_json: Some(serde_json::to_string), ..Self::new() }
+    }
+
+    /// Whether a panic that the program lives through prints Rust's usual text. It does unless set.
+    ///
+    /// A full-screen program switches this off, so that nothing is drawn over its screen. The
+    /// incidents are recorded all the same.
+    #[must_use]
+    pub fn panic_lines(mut self, on: bool) -> Self {
+        self.has_panic_lines = on;
+        self
     }
 
     /// Says whom to ask in your own words, such as `"Ring the help desk on extension 204."`
@@ -51,24 +78,24 @@ impl ConsoleReporter {
         self.apology.set_wording(words);
         self
     }
+
+    fn text(&self, fatal: &Incident) -> String {
+        let is_verbose = fatal.presentation.verbose;
+        let details =
+            if is_verbose { format!("\n{}\n", forms::Details(fatal)) } else { String::new() };
+        let (bold, plain) = if wants_colour() { ("\x1b[1m", "\x1b[0m") } else { ("", "") };
+        let (apology, number) = (self.apology.text(fatal), forms::shown_identifier(fatal));
+        format!("{details}\n{apology}\n{bold}Mongoose Incident Identifier: {number}{plain}\n")
+    }
 }
 
 impl Reporter for ConsoleReporter {
     fn report(&self, incident: &Incident) -> Result<(), ReportError> {
-        if !incident.fatal {
-            return Ok(());
-        }
-        let details = if incident.presentation.verbose {
-            format!("\n{}\n", forms::Details(incident))
-        } else {
-            String::new()
+        let is_written = match self.to_json {
+            Some(to_json) => stderr::write_raw(&(to_json(incident)? + "\n")),
+            None => !incident.fatal || stderr::error(&self.text(incident)),
         };
-        let apology = self.apology.text(incident);
-        let (bold, plain) = if wants_colour() { ("\x1b[1m", "\x1b[0m") } else { ("", "") };
-        let number = forms::shown_identifier(incident);
-        let text =
-            format!("{details}\n{apology}\n{bold}Mongoose Incident Identifier: {number}{plain}\n");
-        if stderr::write(&text) { Ok(()) } else { Err("stderr cannot be written".into()) }
+        if is_written { Ok(()) } else { Err("stderr cannot be written".into()) }
     }
 
     fn name(&self) -> &str {
@@ -76,13 +103,15 @@ impl Reporter for ConsoleReporter {
     }
 
     fn role(&self) -> Role<'_> {
-        Role::Console
+        let (is_json, has_panic_lines) = (self.to_json.is_some(), self.has_panic_lines);
+        Role::Console(ConsoleSettings { is_json, has_panic_lines })
     }
 }
 
 /// An unset `TERM` also keeps escape codes off the old Windows console.
 fn wants_colour() -> bool {
-    io::stderr().is_terminal()
+    stderr::is_terminal()
+        && !stderr::is_json()
         && env::var_os("NO_COLOR").is_none_or(|value| value.is_empty())
         && env::var_os("TERM").is_some_and(|term| term != "dumb")
 }

@@ -10,6 +10,8 @@ use crate::sys;
 
 /// Shows the apology, the identifier and where the details are, in a message box.
 ///
+/// It needs the feature `dialog`.
+///
 /// It uses zenity or kdialog on Linux, AppleScript on macOS and `MessageBoxW` on Windows. With no
 /// display it steps aside at once, with a line on stderr. It says nothing of an incident that the
 /// program survives.

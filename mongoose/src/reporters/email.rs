@@ -10,12 +10,14 @@ use mail_builder::headers::raw::Raw;
 
 use super::error::ReportError;
 use super::reporter::{Reporter, Role};
-use super::sender::{self, Attempt, QUIET_PERIOD, RefusalKind, Sender};
+use super::sender::{self, Attempt, Filter, QUIET_PERIOD, RefusalKind, Sender};
 use super::smtp::Server;
 use super::smtp_session;
 use crate::incident::{Hex, Incident, forms};
 
 /// Mails the long form of each incident, through the outbox.
+///
+/// It needs the feature `email`.
 ///
 /// | URL | Connection | Usual port |
 /// |---|---|---|
@@ -40,6 +42,7 @@ pub struct EmailReporter {
     prologue: Option<String>,
     login: Option<(String, String)>,
     root_certificate: Option<Vec<u8>>,
+    filter: Filter,
     quiet_period: Duration,
 }
 
@@ -58,6 +61,7 @@ impl EmailReporter {
             prologue: None,
             login: None,
             root_certificate: None,
+            filter: Filter::default(),
             quiet_period: QUIET_PERIOD,
         }
     }
@@ -96,6 +100,20 @@ impl EmailReporter {
     #[must_use]
     pub fn quiet_period(mut self, period: Duration) -> Self {
         self.quiet_period = period;
+        self
+    }
+
+    /// Sends only the incidents for which `choose` returns true. Other reporters still get them all.
+    ///
+    /// If it panics or takes over half a second, the incident is sent.
+    ///
+    /// ```
+    /// let reporter = mongoose::EmailReporter::new("smtps://mail.example.com", "shop@example.com", "dev@example.com")
+    ///     .filter(|incident| incident.is_fatal());
+    /// ```
+    #[must_use]
+    pub fn filter(mut self, choose: impl Fn(&Incident) -> bool + Send + Sync + 'static) -> Self {
+        self.filter = Filter::new(choose);
         self
     }
 
@@ -216,6 +234,10 @@ impl Sender for EmailReporter {
 
     fn quiet_period(&self) -> Duration {
         self.quiet_period
+    }
+
+    fn filter(&self) -> &Filter {
+        &self.filter
     }
 
     fn send(&self, incident: &Incident, held_back: u64, done: &mut Vec<Hex>) -> Attempt {

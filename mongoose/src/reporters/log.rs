@@ -10,6 +10,8 @@ const TARGET: &str = "mongoose";
 
 /// Passes each incident to the [`log`] facade, as an error with the target `mongoose`, and flushes.
 ///
+/// It needs the feature `log`.
+///
 /// The record is a line with the identifier, then the long form. A crash by signal is reported
 /// from a fresh run in which `main` has not installed your logger, so keep a log file as well.
 #[derive(Clone, Debug, Default)]

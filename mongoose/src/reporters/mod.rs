@@ -10,6 +10,8 @@ mod dialog;
 mod email;
 mod error;
 mod file_log;
+#[cfg(feature = "_sender")]
+mod filter;
 #[cfg(feature = "_http")]
 mod http;
 #[cfg(feature = "log")]

@@ -10,8 +10,8 @@ use crate::incident::Incident;
 /// A function that edits each incident before any reporter sees it.
 ///
 /// List it anywhere in [`reporters!`](crate::reporters!). It can change the message, the session
-/// info and the breadcrumbs, but not the identifier. If it panics or takes over a second, reporters get the incident
-/// without them.
+/// info, the spans and the breadcrumbs, but not the identifier. If it panics or takes over a second,
+/// reporters get the incident without them.
 ///
 /// ```standalone_crate
 /// use mongoose::{ConsoleReporter, FileLogReporter, Redactor};
@@ -47,6 +47,7 @@ impl Redact for Redactor {
         swap(&mut record.thread, &mut edited.thread);
         swap(&mut record.frames, &mut edited.frames);
         swap(&mut record.passed_to, &mut edited.passed_to);
+        swap(&mut record.spans, &mut edited.spans);
         swap(&mut record.breadcrumbs, &mut edited.breadcrumbs);
     }
 }

@@ -1,6 +1,7 @@
 //! The `Reporter` trait.
 
 use std::path::PathBuf;
+use std::sync::Arc;
 use std::time::Duration;
 
 use super::error::ReportError;
@@ -74,12 +75,18 @@ pub enum Role<'a> {
     Absent,
     Redactor(&'a dyn Redact),
     File(&'a dyn Log),
-    Console,
+    Console(ConsoleSettings),
     /// With its own time limit, in place of the deadline.
     Dialog(Duration),
     #[cfg(feature = "_sender")]
     Sender(&'a dyn super::sender::Sender),
     Other,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct ConsoleSettings {
+    pub is_json: bool,
+    pub has_panic_lines: bool,
 }
 
 pub trait Redact {
@@ -120,25 +127,38 @@ impl<R: Reporter> Reporter for Option<R> {
     }
 }
 
-/// For choosing between types of reporter at run time.
+/// Passes every method on. Without `sends` and `role`, a sender behind a pointer would escape both
+/// consent and the outbox.
+macro_rules! forward_to_target {
+    () => {
+        fn report(&self, incident: &Incident) -> Result<(), ReportError> {
+            (**self).report(incident)
+        }
+
+        fn check(&self) -> Result<(), ReportError> {
+            (**self).check()
+        }
+
+        fn sends(&self) -> bool {
+            (**self).sends()
+        }
+
+        fn name(&self) -> &str {
+            (**self).name()
+        }
+
+        fn role(&self) -> Role<'_> {
+            (**self).role()
+        }
+    };
+}
+
+/// This lets a program choose between types of reporter at run time.
 impl Reporter for Box<dyn Reporter + Send + Sync> {
-    fn report(&self, incident: &Incident) -> Result<(), ReportError> {
-        (**self).report(incident)
-    }
+    forward_to_target!();
+}
 
-    fn check(&self) -> Result<(), ReportError> {
-        (**self).check()
-    }
-
-    fn sends(&self) -> bool {
-        (**self).sends()
-    }
-
-    fn name(&self) -> &str {
-        (**self).name()
-    }
-
-    fn role(&self) -> Role<'_> {
-        (**self).role()
-    }
+/// This lets a program keep a handle to a reporter that it has registered.
+impl<R: Reporter + ?Sized> Reporter for Arc<R> {
+    forward_to_target!();
 }

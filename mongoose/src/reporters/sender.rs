@@ -4,6 +4,7 @@ use std::fmt::Display;
 use std::time::Duration;
 
 use super::error::ReportError;
+pub use super::filter::Filter;
 use crate::incident::{Hex, Incident};
 
 /// Bounds a retry in the background. At a failure, the deadline comes first.
@@ -19,6 +20,8 @@ pub trait Sender {
 
     /// The least time between two messages about one bug.
     fn quiet_period(&self) -> Duration;
+
+    fn filter(&self) -> &Filter;
 
     /// Makes one attempt. `held_back` incidents of this bug went unsent before this one. A sender
     /// with several recipients skips those in `done`, and adds those that it has finished with.
@@ -67,6 +70,9 @@ impl From<Refusal> for Attempt {
 pub fn send_once(sender: &dyn Sender, incident: &Incident) -> Result<(), ReportError> {
     if incident.presentation.is_local || !crate::capture::consent::allows_sending() {
         return Err("sending is switched off".into());
+    }
+    if sender.filter().apply(std::slice::from_ref(incident)).is_empty() {
+        return Ok(());
     }
     let Attempt { result, remarks, .. } = sender.send(incident, 0, &mut Vec::new());
     result.map_err(|refusal| refusal.reason)?;

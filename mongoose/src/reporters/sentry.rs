@@ -8,11 +8,13 @@ use ureq::http::HeaderMap;
 use super::error::ReportError;
 use super::http::{self, CLIENT, Endpoint};
 use super::reporter::{Reporter, Role};
-use super::sender::{self, Attempt, RefusalKind, Sender};
+use super::sender::{self, Attempt, Filter, RefusalKind, Sender};
 use super::sentry_event::envelope;
 use crate::incident::{Hex, Incident};
 
 /// Sends each incident to Sentry, GlitchTip or Bugsink, through the outbox, without Sentry's SDK.
+///
+/// It needs the feature `sentry`.
 ///
 /// Events are grouped by Mongoose's fingerprint, so one bug is one issue in every build and
 /// version. Search for `mongoose_id:89662` to find the issue behind a number.
@@ -23,14 +25,29 @@ use crate::incident::{Hex, Incident};
 #[derive(Clone)]
 pub struct SentryReporter {
     dsn: String,
+    environment: Option<String>,
     root_certificate: Option<Vec<u8>>,
+    filter: Filter,
 }
 
 impl SentryReporter {
     /// `dsn` is the project's, as the server shows it: `https://KEY@HOST/PROJECT`.
     #[must_use]
     pub fn new(dsn: impl Into<String>) -> Self {
-        Self { dsn: dsn.into(), root_certificate: None }
+        Self {
+            dsn: dsn.into(),
+            environment: None,
+            root_certificate: None,
+            filter: Filter::default(),
+        }
+    }
+
+    /// Names the deployment, such as `"staging"`. Sentry takes an event without one for
+    /// `production`. The name has up to 64 characters, and no space or slash.
+    #[must_use]
+    pub fn environment(mut self, name: impl Into<String>) -> Self {
+        self.environment = Some(name.into());
+        self
     }
 
     /// Trusts a private certificate authority, given in PEM form, in place of the system's and the
@@ -38,6 +55,20 @@ impl SentryReporter {
     #[must_use]
     pub fn root_certificate(mut self, pem: impl AsRef<[u8]>) -> Self {
         self.root_certificate = Some(pem.as_ref().to_vec());
+        self
+    }
+
+    /// Sends only the incidents for which `choose` returns true. Other reporters still get them all.
+    ///
+    /// If it panics or takes over half a second, the incident is sent.
+    ///
+    /// ```
+    /// let reporter = mongoose::SentryReporter::new("https://0123abcd@sentry.example.com/42")
+    ///     .filter(|incident| incident.is_fatal());
+    /// ```
+    #[must_use]
+    pub fn filter(mut self, choose: impl Fn(&Incident) -> bool + Send + Sync + 'static) -> Self {
+        self.filter = Filter::new(choose);
         self
     }
 
@@ -80,7 +111,20 @@ impl Reporter for SentryReporter {
     }
 
     fn check(&self) -> Result<(), ReportError> {
-        self.endpoint().map(drop)
+        let is_allowed = |name: &str| {
+            let is_forbidden =
+                |next: char| next.is_whitespace() || next.is_control() || next == '/';
+            (1..=64).contains(&name.chars().count())
+                && !name.contains(is_forbidden)
+                && !name.eq_ignore_ascii_case("none")
+        };
+        match self.environment.as_deref() {
+            Some(name) if !is_allowed(name) => Err(format!(
+                "the environment {name:?} must have 1 to 64 characters and no space or slash, and not be `none`"
+            )
+            .into()),
+            _ => self.endpoint().map(drop),
+        }
     }
 
     fn sends(&self) -> bool {
@@ -108,9 +152,15 @@ impl Sender for SentryReporter {
         Duration::ZERO
     }
 
+    fn filter(&self) -> &Filter {
+        &self.filter
+    }
+
     fn send(&self, incident: &Incident, _: u64, _: &mut Vec<Hex>) -> Attempt {
         match self.endpoint() {
-            Ok(endpoint) => endpoint.post(&envelope(incident), rate_limit),
+            Ok(endpoint) => {
+                endpoint.post(&envelope(incident, self.environment.as_deref()), rate_limit)
+            }
             Err(error) => RefusalKind::Connection.because(error).into(),
         }
     }

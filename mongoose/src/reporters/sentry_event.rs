@@ -10,8 +10,14 @@ const EVENT_LIMIT: usize = 1_000_000;
 const MESSAGE_LIMIT: usize = 8192;
 const FRAME_LIMIT: usize = 250;
 
-pub fn envelope(incident: &Incident) -> String {
-    let event = |value_limit| event(incident, value_limit).to_string();
+pub fn envelope(incident: &Incident, environment: Option<&str>) -> String {
+    let event = |value_limit| {
+        let mut event = event(incident, value_limit);
+        if let Some(name) = environment {
+            event["environment"] = name.into();
+        }
+        event.to_string()
+    };
     // Only session info can make an event too large.
     let fitting = [usize::MAX, 200].into_iter().map(event).find(|event| event.len() <= EVENT_LIMIT);
     let event = fitting.unwrap_or_else(|| event(0));
@@ -35,6 +41,9 @@ fn event(incident: &Incident, value_limit: usize) -> Value {
         extra.insert("incident.supersedes".to_owned(), earlier.into());
     }
 
+    if !incident.spans.is_empty() {
+        extra.insert("incident.spans".to_owned(), json!(incident.spans));
+    }
     if !incident.possible_causes.is_empty() {
         extra.insert("incident.possible_causes".to_owned(), json!(incident.possible_causes));
     }

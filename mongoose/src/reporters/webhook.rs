@@ -12,7 +12,7 @@ use super::chat;
 use super::error::ReportError;
 use super::http::Endpoint;
 use super::reporter::{Reporter, Role};
-use super::sender::{self, Attempt, QUIET_PERIOD, RefusalKind, Sender};
+use super::sender::{self, Attempt, Filter, QUIET_PERIOD, RefusalKind, Sender};
 use crate::incident::{Hex, Incident, forms};
 
 #[derive(Clone, Copy, Debug)]
@@ -22,6 +22,8 @@ enum Form {
 }
 
 /// Posts each incident to a URL, through the outbox.
+///
+/// It needs the feature `webhook`.
 ///
 /// It honours `https_proxy`, `http_proxy`, `all_proxy` and `no_proxy`, checks certificates, and
 /// follows no redirect.
@@ -38,6 +40,7 @@ pub struct WebhookReporter {
     form: Form,
     headers: Vec<(String, String)>,
     root_certificate: Option<Vec<u8>>,
+    filter: Filter,
     quiet_period: Duration,
 }
 
@@ -50,6 +53,7 @@ impl WebhookReporter {
             form: Form::Record,
             headers: Vec::new(),
             root_certificate: None,
+            filter: Filter::default(),
             quiet_period: Duration::ZERO,
         }
     }
@@ -83,6 +87,20 @@ impl WebhookReporter {
     #[must_use]
     pub fn quiet_period(mut self, period: Duration) -> Self {
         self.quiet_period = period;
+        self
+    }
+
+    /// Sends only the incidents for which `choose` returns true. Other reporters still get them all.
+    ///
+    /// If it panics or takes over half a second, the incident is sent.
+    ///
+    /// ```
+    /// let reporter = mongoose::WebhookReporter::text("https://chat.example.com/hooks/abc")
+    ///     .filter(|incident| incident.is_fatal());
+    /// ```
+    #[must_use]
+    pub fn filter(mut self, choose: impl Fn(&Incident) -> bool + Send + Sync + 'static) -> Self {
+        self.filter = Filter::new(choose);
         self
     }
 
@@ -152,6 +170,10 @@ impl Sender for WebhookReporter {
 
     fn quiet_period(&self) -> Duration {
         self.quiet_period
+    }
+
+    fn filter(&self) -> &Filter {
+        &self.filter
     }
 
     fn send(&self, incident: &Incident, held_back: u64, _: &mut Vec<Hex>) -> Attempt {

@@ -7,7 +7,7 @@ use std::thread;
 
 use super::state::{Newest, Runtime, state};
 use super::{crash, handled};
-use crate::capture::error::Reportable;
+use crate::capture::error::{Reportable, Sealed};
 use crate::capture::failure::Story;
 use crate::capture::stack::Stack;
 use crate::capture::thread::THREAD;
@@ -29,8 +29,9 @@ pub fn register_reporter(reporter: impl Reporter + Send + Sync + 'static) {
 
 fn register(reporter: Box<dyn Reporter + Send + Sync>) {
     let mut added = Registry::EMPTY;
+    Registry::choose_format(&*reporter);
     added.add(reporter, stderr::warn);
-    crash::HAS_LATE_REDACTOR.fetch_or(added.has_redactor(), SeqCst);
+    crash::HAS_LATE_REDACTOR.fetch_or(added.traits().has_redactor, SeqCst);
     state().registered.extend(added.clone());
     #[cfg(feature = "_sender")]
     if let Some(runtime) = Runtime::active() {
@@ -99,7 +100,7 @@ pub fn last_incident() -> Option<Incident> {
 /// ```
 #[track_caller]
 pub fn report<Family>(error: &(impl Reportable<Family> + ?Sized)) -> Identifier {
-    handled::report(error.message(), Location::caller())
+    handled::report(error.__message(Sealed), Location::caller())
 }
 
 /// Runs code whose panic is expected: it is caught, prints nothing, and is no incident.
@@ -132,4 +133,15 @@ impl Traceback {
         let (stack, place) = (Stack::here(), Location::caller().into());
         runtime.assembler.run(|with| with.traceback(&stack, Some(&place)))
     }
+}
+
+/// This is all that `testing::incident` does.
+#[cfg(feature = "testing")]
+pub fn sample_incident(message: String, caller: &Location<'_>) -> Incident {
+    use crate::capture::failure::{Blame, Failure};
+
+    let blame = Blame::Place { place: caller.into(), literal: None };
+    let failure = Failure::now(crate::incident::Kind::Panic, blame, message, Stack::default());
+    let runtime = Runtime::current_or(&Program::DEFAULTS);
+    runtime.assembler.run(|with| with.of_story(Story::of(&failure), true))
 }

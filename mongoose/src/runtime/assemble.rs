@@ -135,6 +135,10 @@ impl Assembler {
     }
 }
 
+pub fn wants_backtrace() -> bool {
+    env::var_os("RUST_BACKTRACE").is_some_and(|value| value != "0")
+}
+
 pub fn id_text(event_id: u128) -> String {
     format!("{}{}", Hex((event_id >> 64) as u64), Hex(event_id as u64))
 }
@@ -185,7 +189,7 @@ impl Assembly<'_> {
             incident.presentation.is_local |= secondary.is_local;
         }
         let home = folders::home_text();
-        incident.map_text(|text| text::scrub(text, home.as_deref()));
+        incident.map_text(|text| text::scrub(&text::without_colours(text), home.as_deref()));
         incident
     }
 
@@ -273,13 +277,14 @@ impl Assembly<'_> {
             possible_causes: Vec::new(),
             images: Vec::new(),
             session: session_of(failure, program),
+            spans: failure.spans.clone(),
             breadcrumbs: failure.breadcrumbs.iter().map(breadcrumb).collect(),
             presentation: Presentation {
                 program: program.name,
                 contact: program.contact,
+                issue_link: program.issue_link,
                 extended: program.extended,
-                verbose: program.debug
-                    || env::var_os("RUST_BACKTRACE").is_some_and(|value| value != "0"),
+                verbose: fatal && (program.debug || wants_backtrace() || !stderr::is_terminal()),
                 saved_to: None,
                 is_local: failure.is_local,
                 ends: None,

@@ -8,7 +8,7 @@ use std::{mem, process, thread};
 
 use super::assemble::{Assembly, id_text};
 use super::state::{self, Runtime, state};
-use super::{hook, report, settings, timer};
+use super::{hook_chain, report, settings, timer};
 use crate::capture::crash::{self, Switches, send};
 use crate::capture::thread::{THREAD, ThreadId};
 use crate::capture::{breadcrumbs, consent};
@@ -18,7 +18,7 @@ use crate::outcome::Event;
 use crate::program::Program;
 use crate::supervisor::ending::{self, Crash};
 use crate::supervisor::{self, Purpose};
-use crate::sys::{self, CrashContext, CrashHooks, Fault, TimeLimits};
+use crate::sys::{self, CrashContext, CrashHooks, Fault, TimeLimits, stderr};
 
 /// Whether a redactor was registered at run time, so that the fresh run will not have it.
 pub static HAS_LATE_REDACTOR: AtomicBool = AtomicBool::new(false);
@@ -29,16 +29,9 @@ const HEAD_START: Duration = Duration::from_secs(1);
 
 pub fn watch(runtime: &Runtime) {
     if runtime.program.signals {
-        THREAD.with(|thread| thread.is_main.set(true));
         let limits = runtime.limits();
-        sys::watch_crashes(CrashHooks {
-            limits,
-            claim,
-            send_fault,
-            send_details,
-            reported,
-            lives_on,
-        });
+        let hooks = CrashHooks { limits, claim, send_fault, send_details, reported, lives_on };
+        sys::watch_crashes(hooks, runtime.terminal);
     }
 }
 
@@ -81,6 +74,7 @@ fn send_fault(crash: &dyn CrashContext, process: u32) {
     let switches = Switches {
         consent: consent::save(),
         has_late_redactor: HAS_LATE_REDACTOR.load(SeqCst),
+        is_json: stderr::is_json(),
         is_on_main_thread: THREAD.with(|thread| thread.is_main.get()),
         process,
     };
@@ -88,20 +82,18 @@ fn send_fault(crash: &dyn CrashContext, process: u32) {
 }
 
 fn send_details(crash: &dyn CrashContext) {
-    if let Some(abort) = ending::crash().filter(|crash| crash.is_abort) {
-        send_panic(crash, abort);
-    }
-    send::details(crash);
+    let abort = ending::crash().filter(|crash| crash.is_abort);
+    send::details(crash, abort.is_some_and(|abort| send_panic(crash, abort)));
 }
 
-/// Sends the panic that an abort ends, if there is one.
-fn send_panic(crash: &dyn CrashContext, abort: Crash) {
-    let Some(locked) = state::state_after_crash() else { return };
+/// Sends the panic that an abort ends, and returns whether there is one.
+fn send_panic(crash: &dyn CrashContext, abort: Crash) -> bool {
+    let Some(locked) = state::state_after_crash() else { return false };
     let ending = timer::abort_of(abort, &locked).and_then(|abort| locked.tracker.ended_by(abort));
     // Nothing may be freed here, and a fault must not leave the state locked.
     let found = mem::ManuallyDrop::new((ending, locked.current.clone()));
     drop(locked);
-    let (Some(ending), Some(runtime)) = &*found else { return };
+    let (Some(ending), Some(runtime)) = &*found else { return false };
     if ending.tracked.comes_of_closed_output() {
         send::no_bug(crash);
     }
@@ -112,6 +104,7 @@ fn send_panic(crash: &dyn CrashContext, abort: Crash) {
         let supersedes = ending.supersedes.as_ref();
         send::ids(crash, event_id, supersedes.and_then(|first| id(&first.panic.failure, false)));
     }
+    true
 }
 
 /// If this process was started to report a crash, does that and exits.
@@ -126,11 +119,14 @@ fn report(program: &'static Program, declare: fn() -> Declared, input: &mut dyn 
     let Some(mut crash) = crash::receive(input) else { process::exit(0) };
     let (event_id, supersedes, switches) = (crash.event_id, crash.supersedes, crash.switches);
     // The crashed run has said what is wrong with the settings.
-    settings::is_switched_off(|_| ());
+    settings::Mode::read().apply(|_| ());
+    if switches.is_json {
+        stderr::use_json();
+    }
     let runtime = Runtime::new(program, settings::evaluate(Box::new(declare), |_| ()), false);
     consent::restore(switches.consent);
     state().current = Some(runtime.clone());
-    hook::install();
+    hook_chain::install();
 
     runtime.assembler.crashed_modules.get_or_init(|| mem::take(&mut crash.modules));
     let make = Arc::new(move |with: &mut Assembly| vec![with.of_story(crash.story(), true)]);

@@ -4,18 +4,18 @@ use std::any::Any;
 use std::panic::{self, AssertUnwindSafe};
 use std::process::{self, ExitCode, Termination};
 use std::sync::Arc;
-use std::thread;
 use std::time::{Duration, Instant};
+use std::{mem, thread};
 
 use super::report::{self, CLOSED_PIPE_STATUS};
 use super::state::{LockedState, Runtime, state};
-use super::{crash, fork, hook, settings};
+use super::{crash, fork, hook_chain, settings};
 use crate::capture::error::Described;
 use crate::capture::failure::{Blame, Failure};
 use crate::capture::memory;
 use crate::capture::panic::Panic;
 use crate::capture::stack::{self, Stack};
-use crate::capture::thread::ThreadId;
+use crate::capture::thread::{THREAD, ThreadId};
 use crate::dispatch::registry::{Declared, Registry};
 use crate::identify::choice::{self, Keying};
 use crate::incident::Kind;
@@ -24,7 +24,7 @@ use crate::program::Program;
 use crate::supervisor::{self, Purpose, ending};
 use crate::sys::{self, stderr};
 
-/// After the reporters have had their deadline, `stop()` waits this long for their threads to end.
+/// After the reporters have had their deadline, their threads get this long to end.
 const TIME_TO_JOIN: Duration = Duration::from_millis(500);
 const PANIC_STATUS: u8 = 101;
 
@@ -68,6 +68,7 @@ fn run_main(
     crash::report_if_asked(program, declare);
     let runtime = begin(program, Box::new(declare));
     let Some(runtime) = runtime.filter(|runtime| !runtime.is_off) else { return main().0 };
+    THREAD.with(|thread| thread.is_main.set(true));
     crash::watch(&runtime);
 
     match panic::catch_unwind(AssertUnwindSafe(|| stack::as_base(main))) {
@@ -79,11 +80,18 @@ fn run_main(
         Ok((status, _)) => status,
         Err(payload) if !runtime.is_current() => panic::resume_unwind(payload),
         Err(payload) => {
-            // Its destructor could panic, and the process is ending anyway.
-            escaped(&runtime, &*Box::leak(payload))
-                .or(program.exit_code)
-                .unwrap_or(PANIC_STATUS)
-                .into()
+            let status = escaped(&runtime, &*payload).or(program.exit_code);
+            // Rust aborts too, if the payload's destructor panics.
+            if let Err(second) = panic::catch_unwind(AssertUnwindSafe(|| drop(payload))) {
+                let lines = state().tracker.release_lines();
+                report::carry_out(&runtime, lines);
+                mem::forget(second);
+                stderr::error(
+                    "fatal runtime error: drop of the panic payload panicked, aborting\n",
+                );
+                process::abort();
+            }
+            status.unwrap_or(PANIC_STATUS).into()
         }
     }
 }
@@ -91,7 +99,7 @@ fn run_main(
 #[cold]
 fn escaped(runtime: &Arc<Runtime>, payload: &dyn Any) -> Option<u8> {
     if !memory::has_memory() {
-        stderr::write("mongoose: there is no memory left to report this panic\n");
+        stderr::warn_without_allocating("there is no memory left to report this panic");
         return None;
     }
     let status = fail(runtime, Event::Escaped(Panic::from_payload(payload)), true);
@@ -144,12 +152,16 @@ fn begin(
     if is_running {
         return None;
     }
-    let runtime = if settings::is_switched_off(stderr::warn) {
+    let mode = settings::Mode::read();
+    let runtime = if mode == settings::Mode::Off {
         Runtime::new(program, Registry::EMPTY, true)
     } else {
         Runtime::new(program, settings::evaluate(declare, stderr::warn), false)
     };
+    // This comes after the declaration, which chooses the format of a warning.
+    mode.apply(stderr::warn);
     let mut locked = state();
+    locked.line_numbers.clear();
     locked.tracker.start(Policy {
         main: runtime.main,
         survived: program.survived,
@@ -168,7 +180,7 @@ fn begin(
         fork::install_handlers();
     }
     if !runtime.is_off {
-        hook::install();
+        hook_chain::install();
         #[cfg(feature = "_sender")]
         crate::dispatch::retry_in_background(program.name, &runtime.registry());
     }
@@ -185,14 +197,20 @@ extern "C" fn at_exit() {
         } else if !is_unwinding && !supervisor::has_unfinished(Purpose::Report) {
             // This is a healthy exit.
         } else if !memory::has_memory() {
-            stderr::write("mongoose: there is no memory left to report a panic\n");
+            stderr::warn_without_allocating("there is no memory left to report a panic");
         } else if is_unwinding {
             // A destructor or a later hook has called `exit` in the middle of a panic.
             fail(&runtime, Event::Unwound { thread: ThreadId::current(), unseen: None }, true);
         } else {
             report::flush(&runtime, Event::Exit, None);
+            join_threads();
         }
     });
+}
+
+/// A leak checker would count a thread that is still there at the exit.
+fn join_threads() {
+    supervisor::shut_down(Instant::now() + TIME_TO_JOIN);
 }
 
 /// Reports the failure that is ending the program, after any other thread has reported such a one.
@@ -202,6 +220,9 @@ fn fail(runtime: &Arc<Runtime>, event: Event, ends_process: bool) -> Option<u8> 
         ending::wait_for_reporter(runtime.limits().total);
     }
     let output_is_closed = report::flush(runtime, event, ends_process.then(sys::process_id));
+    if ends_process {
+        join_threads();
+    }
     if output_is_closed { Some(CLOSED_PIPE_STATUS) } else { runtime.program.exit_code }
 }
 
@@ -256,15 +277,15 @@ impl std::fmt::Debug for Guard {
 /// A host can unload a plug-in as soon as this has returned. If a reporter is stuck, the plug-in
 /// is kept in memory for its sake.
 ///
-/// It does nothing if Mongoose is not running. A hook that was installed after ours is left alone.
+/// It does nothing if Mongoose is not running. A hook that has replaced ours stays installed.
 pub fn stop() {
     let Some((_transition, mut locked)) = Transition::begin() else { return };
     let runtime = locked.current.take();
     drop(locked);
     if let Some(runtime) = runtime.filter(|runtime| !runtime.is_off) {
         report::flush(&runtime, Event::Exit, None);
-        supervisor::shut_down(Instant::now() + TIME_TO_JOIN);
-        hook::remove();
+        join_threads();
+        hook_chain::remove();
         sys::stop_watching_crashes();
     }
 }

@@ -11,7 +11,7 @@ use crate::capture::breadcrumbs::{self, Trail};
 use crate::capture::session::{self, SessionInfo};
 use crate::resolve::symbols::Tables;
 use crate::supervisor::{self, ForkGuard};
-use crate::sys::{self, TimedGuard};
+use crate::sys::{self, TimedGuard, stderr};
 
 /// Every lock of ours, in the order in which they may be nested.
 struct Held {
@@ -20,6 +20,7 @@ struct Held {
     _preparation: MutexGuard<'static, ()>,
     _session: TimedGuard<'static, SessionInfo>,
     _breadcrumbs: TimedGuard<'static, Trail>,
+    _stderr: Option<TimedGuard<'static, ()>>,
     supervisor: ForkGuard,
 }
 
@@ -41,6 +42,7 @@ extern "C" fn before() {
             _preparation: assemble::hold_preparation_for_fork(),
             _session: session::hold_for_fork(),
             _breadcrumbs: breadcrumbs::hold_for_fork(),
+            _stderr: stderr::hold(),
             supervisor: supervisor::hold_for_fork(),
         })));
     }

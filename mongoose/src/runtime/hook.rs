@@ -1,100 +1,40 @@
-//! The panic hook. It captures the panic for the tracker, and reports only when the process is
-//! about to abort.
+//! What the panic hook does. It captures the panic for the tracker, and reports only when the
+//! process is about to abort.
 
-use std::panic::{self, PanicHookInfo};
-use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
-use std::sync::{Arc, Mutex};
+use std::panic::PanicHookInfo;
+use std::process;
+use std::sync::Arc;
 use std::time::Instant;
-use std::{process, ptr, thread};
-
-use mongoose_format::text;
 
 use super::report::{self, CLOSED_PIPE_STATUS};
 use super::state::{Newest, Runtime, state};
 use super::{lines, timer};
-use crate::capture::panic::{Panic, cannot_unwind, panics_before_abort};
-use crate::capture::thread::THREAD;
+use crate::capture::panic::{LineTiming, Panic, cannot_unwind, panics_before_abort};
+use crate::capture::thread::{THREAD, ThreadId};
 use crate::capture::{memory, payload};
+use crate::dispatch::registry::Traits;
 use crate::outcome::{Decision, Event};
 use crate::supervisor::{self, Purpose, Task, ending};
-use crate::sys::{self, lock, stderr};
+use crate::sys::{self, stderr};
 
-type Hook = dyn Fn(&PanicHookInfo<'_>) + Send + Sync;
-
-struct Hooks {
-    /// The one that ours replaced.
-    earlier: Mutex<Option<Arc<Hook>>>,
-    /// The address of our hook's box while that exists, by which it is recognised.
-    ours: AtomicUsize,
+/// Whose hook ours has taken the place of.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Displaced {
+    /// It is std's own, whose text ours prints in its stead.
+    Default,
+    /// The program installed it before Mongoose started.
+    Earlier,
+    /// The program installed it afterwards, to replace ours.
+    Later,
 }
 
-/// Not zero, which keeps `HOOKS` on a page that a healthy run touches anyway.
-const NOWHERE: usize = usize::MAX;
-static HOOKS: Hooks = Hooks { earlier: Mutex::new(None), ours: AtomicUsize::new(NOWHERE) };
-
-/// Dropped with our hook, when a later one replaces it and does not keep it.
-struct Presence {
-    earlier: Arc<Hook>,
-}
-
-impl Drop for Presence {
-    fn drop(&mut self) {
-        let is_latest =
-            lock(&HOOKS.earlier).as_ref().is_some_and(|latest| Arc::ptr_eq(latest, &self.earlier));
-        if is_latest {
-            HOOKS.ours.store(NOWHERE, SeqCst);
-            state().tracker.forget_history();
-        }
-    }
-}
-
-fn address_of(hook: &Hook) -> usize {
-    ptr::from_ref(hook).addr()
-}
-
-pub fn install() {
-    // Rust does not let a thread that is panicking change the hook.
-    if thread::panicking() {
-        return;
-    }
-    let found = panic::take_hook();
-    if address_of(&*found) == HOOKS.ours.load(SeqCst) {
-        return panic::set_hook(found);
-    }
-    let earlier: Arc<Hook> = found.into();
-    // Dropped outside the lock: it may own an older hook of ours.
-    let _replaced = lock(&HOOKS.earlier).replace(earlier.clone());
-    let presence = Presence { earlier };
-    let ours: Box<Hook> = Box::new(move |info| presence.on_panic(info));
-    HOOKS.ours.store(address_of(&*ours), SeqCst);
-    panic::set_hook(ours);
-}
-
-/// Where our hook cannot be taken out, it stays and passes each panic to the earlier one.
-pub fn remove() {
-    state().tracker.forget_history();
-    if thread::panicking() {
-        return;
-    }
-    let found = panic::take_hook();
-    let earlier =
-        lock(&HOOKS.earlier).clone().filter(|_| address_of(&*found) == HOOKS.ours.load(SeqCst));
-    match earlier {
-        Some(earlier) => panic::set_hook(Box::new(move |info| earlier(info))),
-        None => panic::set_hook(found),
-    }
-}
-
-impl Presence {
-    fn on_panic(&self, info: &PanicHookInfo<'_>) {
-        match Runtime::active() {
-            Some(runtime) => capture(&runtime, info),
-            None => (self.earlier)(info),
-        }
-    }
-}
-
-fn capture(runtime: &Arc<Runtime>, info: &PanicHookInfo<'_>) {
+/// Handles one panic. `run_other` calls the hook that was displaced.
+pub fn on_panic(
+    runtime: &Arc<Runtime>,
+    info: &PanicHookInfo<'_>,
+    displaced: Displaced,
+    run_other: &dyn Fn(),
+) {
     let aborts = !runtime.program.unwinds || cannot_unwind(info);
     if supervisor::is_contained() {
         if aborts {
@@ -102,17 +42,26 @@ fn capture(runtime: &Arc<Runtime>, info: &PanicHookInfo<'_>) {
         }
         return;
     }
-    let is_expected = THREAD.with(|thread| thread.expects_panic.get());
-    if !memory::has_memory() {
-        if aborts || !is_expected {
+    let is_expected = !aborts && THREAD.with(|thread| thread.expects_panic.get());
+    let traits = runtime.traits();
+    let runs_other = match displaced {
+        Displaced::Default => false,
+        // It would show what a redactor is there to hide, or what `catch` is there to keep quiet.
+        Displaced::Earlier => !traits.has_redactor && !is_expected,
+        Displaced::Later => true,
+    };
+    if !memory::has_room_to_capture() {
+        if runs_other {
+            run_other();
+        } else if !is_expected {
             lines::print_bare(runtime, info);
         }
         return;
     }
-    let panic = Panic::from_hook(info, is_expected);
-    if aborts {
-        return report_before_abort(runtime, panic, info);
-    }
+
+    let mut panic = Panic::from_hook(info, is_expected, aborts);
+    panic.line_timing =
+        if runs_other { LineTiming::Never } else { timing(runtime, &panic, traits) };
     let mut locked = state();
     let decisions = locked.decide(runtime, Event::Panicked(panic));
     if let Some(Decision::Pending(tracked)) = decisions.last() {
@@ -121,18 +70,44 @@ fn capture(runtime: &Arc<Runtime>, info: &PanicHookInfo<'_>) {
     timer::schedule(runtime, &mut locked);
     drop(locked);
     report::carry_out(runtime, decisions);
+    // The tracker has the panic by now, so it is reported even if that hook exits or aborts.
+    if runs_other {
+        run_other();
+    }
+    if aborts {
+        report_before_abort(runtime, info);
+    }
+}
+
+/// On a terminal an apology replaces the line of the panic that ends the program, and a redactor
+/// must have its say on that one's message. Anywhere else the line may be all that outlives the
+/// machine, so it does not wait.
+fn timing(runtime: &Runtime, panic: &Panic, traits: Traits) -> LineTiming {
+    let is_the_end = panic.aborts || panic.will_leave_main;
+    let may_be_the_end = is_the_end || panic.thread == runtime.main;
+    if !traits.has_panic_lines && !is_the_end {
+        LineTiming::Never
+    } else if may_be_the_end && (traits.has_redactor || stderr::is_terminal()) {
+        LineTiming::Held
+    } else {
+        LineTiming::Now
+    }
 }
 
 /// There will be no unwinding, so the report is made from inside the hook. That happens on a thread
 /// which has a whole stack, and where a panic of ours cannot abort the process.
-fn report_before_abort(runtime: &Arc<Runtime>, panic: Panic, info: &PanicHookInfo<'_>) {
+fn report_before_abort(runtime: &Arc<Runtime>, info: &PanicHookInfo<'_>) {
     let patience = runtime.limits().total;
     if !ending::claim() {
-        stderr::write(&text::scrub(&panic.line().to_string(), None));
-        return ending::wait_for_reporter(patience);
+        // Another failure has the report, so this one has only its line.
+        ending::wait_for_reporter(patience);
+        let lines = state().tracker.release_lines();
+        report::carry_out(runtime, lines);
+        return;
     }
-    let (shared, back) = (runtime.clone(), panics_before_abort(info.payload()));
-    let event = Event::Aborting { panic, back };
+    let event =
+        Event::Aborting { thread: ThreadId::current(), back: panics_before_abort(info.payload()) };
+    let shared = runtime.clone();
     let task =
         Task::spawn(Purpose::Step, move || report::flush(&shared, event, Some(sys::process_id())));
     match task.wait(Instant::now() + patience) {

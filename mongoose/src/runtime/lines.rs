@@ -7,38 +7,63 @@ use std::thread;
 
 use mongoose_format::text;
 
-use super::state::Runtime;
+use super::assemble::wants_backtrace;
+use super::state::{Runtime, state};
+use crate::capture::failure::{Failure, Story};
 use crate::capture::panic::Line;
 use crate::capture::payload;
 use crate::capture::thread::ThreadId;
-use crate::incident::forms;
+use crate::incident::{Incident, WITHHELD, forms};
 use crate::outcome::Tracked;
 use crate::sys::{self, stderr};
 
-/// Prints each with its number, since the line is often all that a customer sends.
-pub fn print(runtime: &Arc<Runtime>, panics: &[&Arc<Tracked>]) {
-    let mut lines = String::new();
-    let is_same_bug = |a: &&Arc<Tracked>, b: &&Arc<Tracked>| {
-        a.root().panic.failure.is_alike(&b.root().panic.failure)
-    };
-    for alike in panics.chunk_by(is_same_bug) {
-        let number = number_of(runtime, alike[0].root());
-        for tracked in alike {
-            _ = writeln!(lines, "{}note: Mongoose incident {number}", tracked.panic.line());
+/// The numbers of this many panics are kept, so that a flood does not find each again.
+const KEPT_NUMBERS: usize = 16;
+
+/// Prints the line with the number, since the line is often all that a customer sends.
+pub fn print(runtime: &Arc<Runtime>, tracked: &Arc<Tracked>) {
+    let mut line = tracked.panic.line();
+    // No incident will be made of it, so no redactor can edit this message.
+    if tracked.comes_of_closed_output() && runtime.traits().has_redactor {
+        line.message = WITHHELD;
+    }
+    let message = text::without_colours(line.message);
+    let mut text = Line { message: &message, ..line }.to_string();
+    if let Some(mut incident) =
+        wants_backtrace().then(|| assemble(runtime, &tracked.panic.failure)).flatten()
+    {
+        if runtime.traits().has_redactor {
+            incident.frames.sources_mut().for_each(|source| WITHHELD.clone_into(source));
         }
+        _ = writeln!(text, "{}", incident.frames);
     }
-    if !lines.is_empty() {
-        stderr::write(&text::scrub(&lines, None));
-    }
+    _ = writeln!(
+        text,
+        "note: Mongoose incident {}",
+        number_of(runtime, &tracked.root().panic.failure)
+    );
+    stderr::error(&text::scrub(&text, None));
 }
 
-fn number_of(runtime: &Arc<Runtime>, tracked: &Arc<Tracked>) -> String {
-    runtime.assembler.number_by_place(&tracked.panic.failure).unwrap_or_else(|| {
-        let tracked = tracked.clone();
-        let incidents = runtime
-            .assemble_in_time(Arc::new(move |with| vec![with.of_story(tracked.story(), false)]));
-        incidents.iter().map(forms::shown_identifier).collect()
-    })
+fn assemble(runtime: &Arc<Runtime>, failure: &Arc<Failure>) -> Option<Incident> {
+    let failure = failure.clone();
+    runtime
+        .assemble_in_time(Arc::new(move |with| vec![with.of_story(Story::of(&failure), false)]))
+        .pop()
+}
+
+fn number_of(runtime: &Arc<Runtime>, failure: &Arc<Failure>) -> String {
+    if let Some((_, number)) =
+        state().line_numbers.iter().find(|(known, _)| known.is_alike(failure))
+    {
+        return number.clone();
+    }
+    let by_stack = || Some(forms::shown_identifier(&assemble(runtime, failure)?));
+    let number = runtime.assembler.number_by_place(failure).or_else(by_stack).unwrap_or_default();
+    let known = &mut state().line_numbers;
+    known.truncate(KEPT_NUMBERS - 1);
+    known.insert(0, (failure.clone(), number.clone()));
+    number
 }
 
 /// Prints the line when no more can be done. It does not allocate, so it does not scrub either.
@@ -46,11 +71,10 @@ fn number_of(runtime: &Arc<Runtime>, tracked: &Arc<Tracked>) -> String {
 pub fn print_bare(runtime: &Runtime, info: &PanicHookInfo) {
     // The main thread gets its handle, from the heap, only when that is asked for.
     let thread = (ThreadId::current() != runtime.main).then(thread::current);
-    let line = Line {
+    stderr::error_without_allocating(&Line {
         thread: thread.as_ref().map_or("main", |thread| thread.name().unwrap_or("<unnamed>")),
         thread_number: sys::thread_number(),
         place: info.location().map(|at| (at.file(), at.line(), at.column())),
         message: text::prefix(payload::text_of(info.payload()), text::MESSAGE_LIMIT),
-    };
-    stderr::write_in_pieces(format_args!("{line}"));
+    });
 }

@@ -9,6 +9,7 @@ pub mod entry;
 mod fork;
 mod handled;
 mod hook;
+mod hook_chain;
 mod lines;
 #[cfg(feature = "testing")]
 pub mod observer;

@@ -26,11 +26,15 @@ pub struct Due {
 
 /// Prints the lines, and makes the incidents.
 pub fn carry_out(runtime: &Arc<Runtime>, mut decisions: Vec<Decision>) -> Due {
-    let printed = decisions.iter().filter_map(|decision| match decision {
-        Decision::Print(tracked) => Some(tracked),
-        _ => None,
-    });
-    lines::print(runtime, &printed.collect::<Vec<_>>());
+    // What is printed on a program's alternate screen would go with that.
+    if let (Some(Decision::Fatal { .. }), Some(terminal)) = (decisions.last(), runtime.terminal) {
+        terminal.restore();
+    }
+    for decision in &decisions {
+        if let Decision::Print(tracked) = decision {
+            lines::print(runtime, tracked);
+        }
+    }
 
     let output_is_closed = matches!(decisions.last(), Some(Decision::OutputClosed));
     let mut due = Due { output_is_closed, ..Due::default() };

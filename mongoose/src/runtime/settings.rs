@@ -12,16 +12,34 @@ use crate::supervisor;
 /// Is told of each setting that is wrong.
 pub type Warn = fn(&dyn Display);
 
-/// Reads `MONGOOSE`. A value that is not understood was probably meant to keep something in.
-pub fn is_switched_off(warn: Warn) -> bool {
-    match env::var_os("MONGOOSE").filter(|value| !value.is_empty()) {
-        None => return false,
-        Some(value) if value.eq_ignore_ascii_case("off") => return true,
-        Some(value) if value.eq_ignore_ascii_case("local") => {}
-        Some(_) => warn(&"MONGOOSE must be `off` or `local`; it is taken as `local`"),
+/// What `MONGOOSE` says.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Mode {
+    On,
+    Off,
+    Local,
+    /// A value that is not understood was probably meant to keep something in.
+    Unknown,
+}
+
+impl Mode {
+    pub fn read() -> Self {
+        match env::var_os("MONGOOSE").filter(|value| !value.is_empty()) {
+            None => Self::On,
+            Some(value) if value.eq_ignore_ascii_case("off") => Self::Off,
+            Some(value) if value.eq_ignore_ascii_case("local") => Self::Local,
+            Some(_) => Self::Unknown,
+        }
     }
-    consent::keep_local();
-    false
+
+    pub fn apply(self, warn: Warn) {
+        if self == Self::Unknown {
+            warn(&"MONGOOSE must be `off` or `local`; it is taken as `local`");
+        }
+        if matches!(self, Self::Local | Self::Unknown) {
+            consent::keep_local();
+        }
+    }
 }
 
 /// A declaration that panics must not keep the program from running, nor let out what a redactor

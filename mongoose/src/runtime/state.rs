@@ -1,5 +1,6 @@
 //! What Mongoose knows while it runs. The hook is handed nothing, so this is reached through a static.
 
+use std::panic::PanicHookInfo;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -7,13 +8,13 @@ use super::assemble::{Assembler, Assembly};
 use crate::capture::failure::{Failure, Place};
 use crate::capture::stack::Stack;
 use crate::capture::thread::ThreadId;
-use crate::dispatch::registry::Registry;
+use crate::dispatch::registry::{Registry, Traits};
 use crate::incident::Incident;
 use crate::outcome::{Decision, Event, RateLimiter, Tracked, Tracker};
 use crate::program::Program;
 use crate::resolve::symbols::Tables;
 use crate::supervisor::{Purpose, Task};
-use crate::sys::{TimeLimits, TimedGuard, TimedMutex};
+use crate::sys::{Terminal, TimeLimits, TimedGuard, TimedMutex};
 
 /// What is fixed from Mongoose's start in a program to its stop.
 pub struct Runtime {
@@ -23,6 +24,8 @@ pub struct Runtime {
     /// Under `MONGOOSE=off` identifiers are still computed, but nothing is caught or reported.
     pub is_off: bool,
     pub assembler: Assembler,
+    /// The terminal as it was at the start, if there is one to restore.
+    pub terminal: Option<Terminal>,
     declared: Registry,
 }
 
@@ -36,16 +39,29 @@ pub struct State {
     pub changed_by: Option<ThreadId>,
     /// Whether the exit and fork handlers are installed. They cannot be taken out again.
     pub has_process_handlers: bool,
+    pub hook: Option<InstalledHook>,
     pub registered: Registry,
     pub newest: Option<Newest>,
     pub tracker: Tracker,
     pub limiter: RateLimiter,
     pub call_sites: Vec<CallSite>,
+    /// The latest panics that have had a line, each with its number as the line shows it.
+    pub line_numbers: Vec<(Arc<Failure>, String)>,
     pub timer: TimerState,
     /// The tracker's times count from this, which is the moment of the first failure.
     epoch: Option<Instant>,
     /// Whether the tracker has yet to hear that this is a forked child.
     is_newly_forked: bool,
+}
+
+pub type PanicHook = dyn Fn(&PanicHookInfo<'_>) + Send + Sync;
+
+/// The hook that Mongoose installed last.
+pub struct InstalledHook {
+    /// The address of its box, by which it is recognised.
+    pub address: usize,
+    /// The hook that it displaced.
+    pub other: Arc<Box<PanicHook>>,
 }
 
 pub struct TimerState {
@@ -84,11 +100,13 @@ static STATE: TimedMutex<State> = TimedMutex::new(State {
     current: None,
     changed_by: None,
     has_process_handlers: false,
+    hook: None,
     registered: Registry::EMPTY,
     newest: None,
     tracker: Tracker::UNSTARTED,
     limiter: RateLimiter::NEW,
     call_sites: Vec::new(),
+    line_numbers: Vec::new(),
     timer: TimerState::IDLE,
     epoch: None,
     is_newly_forked: false,
@@ -146,7 +164,8 @@ impl State {
 impl Runtime {
     pub fn new(program: &'static Program, declared: Registry, is_off: bool) -> Arc<Self> {
         let (main, assembler) = (ThreadId::current(), Assembler::new(program));
-        Arc::new(Self { program, main, is_off, assembler, declared })
+        let terminal = if is_off { None } else { Terminal::note() };
+        Arc::new(Self { program, main, is_off, assembler, terminal, declared })
     }
 
     pub fn current() -> Option<Arc<Self>> {
@@ -172,6 +191,10 @@ impl Runtime {
         let mut registry = self.declared.clone();
         registry.extend(state().registered.clone());
         registry
+    }
+
+    pub fn traits(&self) -> Traits {
+        self.declared.traits().and(state().registered.traits())
     }
 
     /// Makes incidents for someone who cannot wait long. If the debug info takes more than half of

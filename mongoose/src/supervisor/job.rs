@@ -36,6 +36,13 @@ pub struct Lane {
     pub width: usize,
 }
 
+impl Lane {
+    /// A function of the user's that hangs on one incident still gets the next, up to 32 times.
+    pub fn for_users_code(id: usize) -> Self {
+        Self { id, width: 32 }
+    }
+}
+
 pub struct Job {
     pub(super) work: Box<dyn FnOnce() -> Box<dyn Any + Send> + Send>,
     pub(super) slot: Option<Slot>,

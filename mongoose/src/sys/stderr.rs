@@ -1,26 +1,105 @@
-//! Writes to stderr without panicking, blocking for long, or taking std's lock, which the thread
-//! that failed may hold.
+//! All that Mongoose writes to stderr, as text or as JSON Lines. It never panics or blocks for long,
+//! and does not take std's lock, which the thread that failed may hold.
 
-use std::fmt::{self, Display};
+use std::fmt::Display;
+use std::io::{self, IsTerminal};
 
 use mongoose_format::text::{self, Escaped};
+use serde::{Serialize, Serializer};
 
 use super::folders;
-pub use super::system::write_stderr as write;
+use super::stderr_state::STDERR;
+use super::sync::TimedGuard;
+use super::system::write_stderr;
+
+/// From now on, every line is a JSON object.
+pub fn use_json() {
+    STDERR.set_json();
+}
+
+pub fn is_json() -> bool {
+    STDERR.is_json()
+}
+
+pub fn is_terminal() -> bool {
+    io::stderr().is_terminal()
+}
+
+/// Keeps other threads from writing for as long as the result lives. A long text takes several
+/// writes, and another of ours must not come between them.
+pub fn hold() -> Option<TimedGuard<'static, ()>> {
+    STDERR.turn.lock_briefly()
+}
+
+/// Writes `text` as it is, and returns whether all of it was written.
+pub fn write_raw(text: &str) -> bool {
+    let _turn = hold();
+    write_stderr(text)
+}
+
+/// Writes the text of a failure, which ends with a line break. Returns whether that succeeded.
+pub fn error(text: &str) -> bool {
+    if is_json() { write_object("error", text.trim_matches('\n')) } else { write_raw(text) }
+}
 
 /// Writes one line about Mongoose's own trouble.
 pub fn warn(trouble: &dyn Display) {
     let trouble = text::scrub(&text::cut(trouble, 1000), folders::home_text().as_deref());
-    write(&format!("mongoose: {}\n", Escaped::line(&trouble)));
+    let line = format!("mongoose: {}\n", Escaped::line(&trouble));
+    if is_json() {
+        write_object("warning", line.trim_end())
+    } else {
+        write_raw(&line)
+    };
 }
 
-/// Writes without allocating, for when there is no memory to put the text together in.
-pub fn write_in_pieces(text: fmt::Arguments) {
-    struct Pieces;
-    impl fmt::Write for Pieces {
-        fn write_str(&mut self, piece: &str) -> fmt::Result {
-            write(piece).then_some(()).ok_or(fmt::Error)
-        }
+/// The same as [`warn`], for when there is no memory. The text must need no escaping.
+pub fn warn_without_allocating(trouble: &str) {
+    STDERR.write_plain_warning(&[trouble], write_stderr);
+}
+
+/// The same as [`error`], for when there is no memory to put the text together in.
+pub fn error_without_allocating(text: &dyn Display) {
+    let _turn = hold();
+    if is_json() {
+        write_object_to(&mut Unbuffered, "error", text);
+    } else {
+        let _ = io::Write::write_fmt(&mut Unbuffered, format_args!("{text}"));
     }
-    let _ = fmt::write(&mut Pieces, text);
+}
+
+fn write_object(level: &str, message: &str) -> bool {
+    let mut line = Vec::new();
+    write_object_to(&mut line, level, &message);
+    write_raw(&String::from_utf8_lossy(&line))
+}
+
+fn write_object_to(output: &mut dyn io::Write, level: &str, message: &dyn Display) {
+    #[derive(Serialize)]
+    struct Object<'a> {
+        level: &'a str,
+        #[serde(serialize_with = "as_text")]
+        message: &'a dyn Display,
+    }
+    fn as_text<S: Serializer>(text: &&dyn Display, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_str(text)
+    }
+    // Neither kind of output can fail.
+    let _ = serde_json::to_writer(&mut *output, &Object { level, message });
+    let _ = output.write_all(b"\n");
+}
+
+/// It hides a failure to write, because an error would be allocated.
+struct Unbuffered;
+
+impl io::Write for Unbuffered {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        // Both formatters write whole characters.
+        write_stderr(std::str::from_utf8(bytes).unwrap_or(""));
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
 }

@@ -3,6 +3,8 @@
 use std::ops::Range;
 use std::time::Duration;
 
+use super::stderr_state::STDERR;
+
 /// The executable, or a library that is loaded. During a visit its text is the loader's.
 #[derive(Clone)]
 pub struct Module<Bytes = Vec<u8>> {
@@ -36,9 +38,7 @@ impl Fault {
     #[cfg_attr(not(any(unix, windows)), allow(dead_code, reason = "no crash is caught there"))]
     pub(super) fn explain_missing_report(self, reason: &str, write: fn(&str) -> bool) {
         let explanation = " ended the program, and cannot be reported: ";
-        for text in ["mongoose: ", self.name, explanation, reason, "\n"] {
-            write(text);
-        }
+        STDERR.write_plain_warning(&[self.name, explanation, reason], write);
     }
 }
 

@@ -17,6 +17,18 @@ pub fn with_async_signals_blocked<T>(work: impl FnOnce() -> T) -> T {
 
 pub fn keep_loaded() {}
 
+/// A terminal's modes are not known here.
+#[derive(Clone, Copy)]
+pub enum Terminal {}
+
+impl Terminal {
+    pub fn note() -> Option<Self> {
+        None
+    }
+
+    pub fn restore(&self) {}
+}
+
 pub fn thread_name() -> String {
     std::thread::current().name().unwrap_or("<unnamed>").to_owned()
 }
@@ -111,7 +123,7 @@ pub fn walk_stack(visit: StackVisitor) {
     });
 }
 
-pub fn watch_crashes(_: CrashHooks) {}
+pub fn watch_crashes(_: CrashHooks, _: Option<Terminal>) {}
 
 pub fn stop_watching_crashes() {}
 

@@ -1,5 +1,6 @@
 //! The fresh run's half.
 
+use std::collections::BTreeMap;
 use std::io::{BufReader, Read};
 use std::mem;
 use std::sync::Arc;
@@ -10,7 +11,7 @@ use crate::capture::breadcrumbs::{self, Text};
 use crate::capture::failure::{Blame, Failure, Place, Story};
 use crate::capture::session;
 use crate::capture::stack::Stack;
-use crate::incident::Kind;
+use crate::incident::{Kind, Span};
 use crate::sys::Module;
 
 /// A crash of another run of this executable.
@@ -90,9 +91,14 @@ impl Fields {
         if tag == Tag::SessionValue as u8 {
             session::set(&self.take_text(Tag::SessionKey), &String::from_utf8_lossy(&field));
         } else if tag == Tag::Breadcrumb as u8 {
-            let (millis, mut text) = (self.get(Tag::BreadcrumbTime).try_into().ok()?, Text::EMPTY);
-            text.push(&field);
-            breadcrumbs::leave_at(Duration::from_millis(u64::from_ne_bytes(millis)), &text);
+            let millis = u64::from_ne_bytes(self.get(Tag::BreadcrumbTime).try_into().ok()?);
+            breadcrumbs::leave_at(Duration::from_millis(millis), &Text::from_bytes(&field));
+        } else if tag == Tag::SpanName as u8 {
+            let name = String::from_utf8_lossy(&field).into_owned();
+            self.first_panic.as_mut()?.spans.push(Span { name, fields: BTreeMap::new() });
+        } else if tag == Tag::SpanValue as u8 {
+            let (key, value) = (self.take_text(Tag::SpanKey), String::from_utf8_lossy(&field));
+            self.first_panic.as_mut()?.spans.last_mut()?.fields.insert(key, value.into_owned());
         } else if tag == Tag::Module as u8 {
             self.modules.push(Module {
                 name: self.get(Tag::ModuleName).to_vec(),

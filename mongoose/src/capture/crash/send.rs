@@ -43,6 +43,14 @@ pub fn no_bug(crash: &dyn CrashContext) {
 /// Sends the panic that the crash ends.
 pub fn story(crash: &dyn CrashContext, story: Story) {
     panic(crash, story.first, Relation::First);
+    for span in &story.first.spans {
+        send(crash, Tag::SpanName, span.name.as_bytes());
+        for (key, value) in &span.fields {
+            send(crash, Tag::SpanKey, key.as_bytes());
+            send(crash, Tag::SpanValue, value.as_bytes());
+        }
+    }
+    story.first.breadcrumbs.iter().for_each(|crumb| breadcrumb(crash, crumb));
     if let Some(secondary) = story.passed_to {
         panic(crash, secondary, Relation::PassedTo);
         send(crash, Tag::IsInferred, &[story.is_inferred.into()]);
@@ -67,6 +75,11 @@ fn panic(crash: &dyn CrashContext, failure: &Failure, relation: Relation) {
     send_words(crash, Tag::Panic, [relation as usize, line, column, gap as usize, is_local]);
 }
 
+fn breadcrumb(crash: &dyn CrashContext, Crumb { time, text }: &Crumb) {
+    send(crash, Tag::BreadcrumbTime, &(time.as_millis() as u64).to_ne_bytes());
+    send(crash, Tag::Breadcrumb, text.bytes());
+}
+
 pub fn ids(crash: &dyn CrashContext, event_id: u128, supersedes: Option<u128>) {
     send(crash, Tag::EventId, &event_id.to_ne_bytes());
     if let Some(earlier) = supersedes {
@@ -75,8 +88,8 @@ pub fn ids(crash: &dyn CrashContext, event_id: u128, supersedes: Option<u128>) {
 }
 
 /// Sends the session info, the modules, the breadcrumbs and the stack. What is safest to read goes
-/// first.
-pub fn details(crash: &dyn CrashContext) {
+/// first. If a story has been sent, the breadcrumbs were its own.
+pub fn details(crash: &dyn CrashContext, has_story: bool) {
     session::visit_after_crash(&mut |key, value| {
         send(crash, Tag::SessionKey, key.as_bytes());
         send(crash, Tag::SessionValue, value.as_bytes());
@@ -86,10 +99,9 @@ pub fn details(crash: &dyn CrashContext) {
         send(crash, Tag::BuildId, module.build_id);
         send_words(crash, Tag::Module, [module.bias, module.addresses.start, module.addresses.end]);
     });
-    breadcrumbs::visit_after_crash(&mut |Crumb { time, text }| {
-        send(crash, Tag::BreadcrumbTime, &(time.as_millis() as u64).to_ne_bytes());
-        send(crash, Tag::Breadcrumb, text.bytes());
-    });
+    if !has_story {
+        breadcrumbs::visit_after_crash(&mut |crumb| breadcrumb(crash, crumb));
+    }
 
     let mut batch = [[0; size_of::<usize>()]; 128];
     let (mut filled, mut count) = (0, 0);

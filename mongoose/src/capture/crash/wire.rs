@@ -22,6 +22,10 @@ pub enum Tag {
     /// Its relation, its line, its column, its stack's gap, and whether sending was off. This ends
     /// the fields of one panic.
     Panic,
+    /// This begins a span of the first panic.
+    SpanName,
+    SpanKey,
+    SpanValue,
     EventId,
     Supersedes,
     SessionKey,
@@ -51,21 +55,33 @@ pub struct Switches {
     /// A redactor was registered at run time, so the fresh run will not have it.
     pub has_late_redactor: bool,
     pub is_on_main_thread: bool,
+    /// Whether stderr is JSON, which a reporter that was registered at run time may have made it.
+    pub is_json: bool,
     /// The id of the crashed process.
     pub process: u32,
 }
 
 impl Switches {
-    pub fn to_bytes(self) -> [u8; 7] {
+    pub fn to_bytes(self) -> [u8; 8] {
         let [a, b, c, d] = self.process.to_ne_bytes();
-        [self.consent, self.has_late_redactor.into(), self.is_on_main_thread.into(), a, b, c, d]
+        [
+            self.consent,
+            self.has_late_redactor.into(),
+            self.is_on_main_thread.into(),
+            self.is_json.into(),
+            a,
+            b,
+            c,
+            d,
+        ]
     }
 
-    pub fn from_bytes([consent, late, main, process @ ..]: [u8; 7]) -> Self {
+    pub fn from_bytes([consent, late, main, json, process @ ..]: [u8; 8]) -> Self {
         Self {
             consent,
             has_late_redactor: late != 0,
             is_on_main_thread: main != 0,
+            is_json: json != 0,
             process: u32::from_ne_bytes(process),
         }
     }

@@ -10,7 +10,7 @@ use fastrand::Rng;
 
 use crate::incident::{Hex, Incident};
 use crate::outbox::{QuietState, Storage, StoredReport};
-use crate::reporters::sender::{Attempt, RefusalKind, Sender};
+use crate::reporters::sender::{Attempt, Filter, RefusalKind, Sender};
 
 /// What outlives a process.
 #[derive(Default)]
@@ -106,6 +106,7 @@ pub struct FakeServer {
     pub world: Rc<World>,
     pub rng: RefCell<Rng>,
     pub quiet_period: Duration,
+    pub filter: Filter,
     /// How many incidents the messages that it accepted have told of.
     pub told_of: Cell<u64>,
     /// The reports that it has refused for good, and the incidents in them.
@@ -120,6 +121,10 @@ impl Sender for FakeServer {
 
     fn quiet_period(&self) -> Duration {
         self.quiet_period
+    }
+
+    fn filter(&self) -> &Filter {
+        &self.filter
     }
 
     fn send(&self, incident: &Incident, held_back: u64, _: &mut Vec<Hex>) -> Attempt {

@@ -66,6 +66,7 @@ impl Simulation {
             world: world.clone(),
             rng: RefCell::new(rng.fork()),
             quiet_period: Duration::from_secs(rng.choice([0, 30, 3600]).unwrap()),
+            filter: Default::default(),
             told_of: Default::default(),
             refused: Default::default(),
             finished: Default::default(),

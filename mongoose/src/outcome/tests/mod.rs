@@ -9,7 +9,7 @@ use std::time::Duration;
 use super::{Abort, Decision, Ending, Event, Policy, Survived, Tracker};
 use crate::capture::failure::{Blame, Failure, Place};
 use crate::capture::output::ClosedOutput;
-use crate::capture::panic::Panic;
+use crate::capture::panic::{LineTiming, Panic};
 use crate::capture::payload::PayloadId;
 use crate::capture::stack::Stack;
 use crate::capture::thread::ThreadId;
@@ -24,6 +24,7 @@ fn panic(thread: u64, line: u32, message: &'static str) -> Panic {
     let failure = Failure::now(Kind::Panic, blame, message.to_owned(), Stack::default());
     Panic {
         thread: ThreadId(thread),
+        line_timing: if thread == MAIN { LineTiming::Held } else { LineTiming::Now },
         payload: match message {
             "" => PayloadId::Other(TypeId::of::<u8>()),
             _ => PayloadId::Literal(message.len()),

@@ -83,20 +83,25 @@ fn any_panic(rng: &mut Rng) -> Panic {
         if rng.u8(..4) == 0 { rng.choice(MESSAGES) } else { rng.choice(&MESSAGES[..3]).copied() };
     Panic {
         expected: rng.u8(..10) == 0,
+        line_timing: if rng.bool() { LineTiming::Held } else { LineTiming::Now },
         ..panic(rng.u64(1..5), rng.u32(1..4) * 10, message.unwrap())
     }
 }
 
-/// Returns the event, and whether it must give a fatal record.
-fn any_ending(rng: &mut Rng) -> (Event, bool) {
+/// Returns the events, and whether they must give a fatal record.
+fn any_ending(rng: &mut Rng) -> (Vec<Event>, bool) {
     let on_main = Panic { thread: ThreadId(MAIN), ..any_panic(rng) };
     match rng.u8(..6) {
-        0 => (Event::Exit, false),
-        1 => (Event::Signal(None), false),
-        2 => (Event::Escaped(on_main), true),
-        3 => (Event::Aborting { panic: any_panic(rng), back: rng.usize(..3) }, true),
-        4 => (Event::Unwound { thread: on_main.thread, unseen: Some(on_main) }, true),
-        _ => (Event::Errored(on_main), true),
+        0 => (vec![Event::Exit], false),
+        1 => (vec![Event::Signal(None)], false),
+        2 => (vec![Event::Escaped(on_main)], true),
+        3 => {
+            let panic = Panic { aborts: true, expected: false, ..any_panic(rng) };
+            let aborting = Event::Aborting { thread: panic.thread, back: rng.usize(..3) };
+            (vec![Event::Panicked(panic), aborting], true)
+        }
+        4 => (vec![Event::Unwound { thread: on_main.thread, unseen: Some(on_main) }], true),
+        _ => (vec![Event::Errored(on_main)], true),
     }
 }
 
@@ -127,10 +132,12 @@ fn every_panic_ends_in_one_way_and_the_counts_add_up() {
             ledger.enter(decisions);
         }
         let (ending, is_fatal) = any_ending(&mut rng);
-        if let Event::Aborting { panic, .. } = &ending {
-            ledger.open.insert(panic.failure.serial);
+        for event in ending {
+            if let Event::Panicked(panic) = &event {
+                ledger.open.insert(panic.failure.serial);
+            }
+            ledger.enter(run.tell(event));
         }
-        ledger.enter(run.tell(ending));
 
         assert_eq!(ledger.fatal, usize::from(is_fatal));
         assert!(ledger.open.is_empty(), "a panic was lost");
@@ -185,12 +192,12 @@ fn no_guess_removes_the_message_or_the_place_of_any_panic() {
                 1 => ClosedOutput::Likely,
                 _ => ClosedOutput::No,
             };
-            let event = match rng.u8(..40) {
+            let events = match rng.u8(..40) {
                 0 => any_ending(&mut rng).0,
                 1 => {
                     let abort =
                         Abort { thread: panic.thread, is_unwinding: rng.bool(), at: run.now };
-                    Event::Signal(Some(abort))
+                    vec![Event::Signal(Some(abort))]
                 }
                 2 => {
                     run.tracker.forget_history();
@@ -200,19 +207,18 @@ fn no_guess_removes_the_message_or_the_place_of_any_panic() {
                     run.wait(rng.u64(..3000));
                     continue;
                 }
-                _ => Event::Panicked(panic),
+                _ => vec![Event::Panicked(panic)],
             };
             // Only a panic inside `catch`, and std's own word that the output has closed, may vanish.
-            match &event {
-                Event::Panicked(panic) if panic.expected => {}
-                Event::Panicked(panic) | Event::Aborting { panic, .. }
-                    if panic.closed_output != ClosedOutput::Certain =>
-                {
-                    owed.insert(panic.failure.serial);
+            for event in events {
+                match &event {
+                    Event::Panicked(panic) if panic.expected => {}
+                    Event::Panicked(panic) if panic.closed_output == ClosedOutput::Certain => {}
+                    Event::Panicked(panic) => _ = owed.insert(panic.failure.serial),
+                    _ => {}
                 }
-                _ => {}
+                run.tell(event);
             }
-            run.tell(event);
         }
         run.tell(Event::Exit);
         let shown: BTreeSet<u64> = run.decisions.iter().flat_map(shown_by).collect();

@@ -12,6 +12,7 @@ mod loader;
 mod process;
 mod stack;
 mod stderr;
+mod terminal;
 
 pub use catchers::nothing_catches_in;
 pub use crash::{
@@ -28,3 +29,4 @@ pub use loader::*;
 pub use process::*;
 pub use stack::*;
 pub use stderr::*;
+pub use terminal::Terminal;

@@ -22,7 +22,7 @@ use super::launch::{Launch, Run};
 use super::stack::walk_from;
 use super::stderr::{write_all, write_stderr};
 use crate::sys::types::{CrashContext, CrashHooks, Fault, StackVisitor};
-use crate::sys::unsupported::walk_stack;
+use crate::sys::unsupported::{Terminal, walk_stack};
 
 struct Installed {
     earlier_filter: LPTOP_LEVEL_EXCEPTION_FILTER,
@@ -49,7 +49,7 @@ struct Crash {
     run: Run,
 }
 
-pub fn watch_crashes(hooks: CrashHooks) {
+pub fn watch_crashes(hooks: CrashHooks, _: Option<Terminal>) {
     INSTALLED.get_or_init(|| Installed {
         launch: Launch::prepare(hooks.limits.total),
         hooks,

@@ -12,11 +12,13 @@ use super::signals::{self, Caught, FATAL};
 use crate::sys::types::CrashHooks;
 use crate::sys::unix::process::{self, Errno};
 use crate::sys::unix::stderr::write_stderr;
+use crate::sys::unix::terminal::Terminal;
 
 struct Installed {
     earlier: EarlierActions,
     launch: Launch,
     hooks: CrashHooks,
+    terminal: Option<Terminal>,
     /// It is false after `stop()`, when signals are only passed on.
     is_watching: AtomicBool,
 }
@@ -36,10 +38,11 @@ thread_local! {
     static ACTIVITY: Cell<Activity> = const { Cell::new(Activity::Idle) };
 }
 
-pub fn watch_crashes(hooks: CrashHooks) {
+pub fn watch_crashes(hooks: CrashHooks, terminal: Option<Terminal>) {
     INSTALLED.get_or_init(|| Installed {
         launch: Launch::prepare(),
         hooks,
+        terminal,
         is_watching: AtomicBool::new(true),
         earlier: EarlierActions::displace(handle as *const () as usize),
     });
@@ -109,6 +112,10 @@ impl Installed {
         earlier.call(caught);
         ACTIVITY.set(outer);
 
+        if is_reported && caught.is_forced && !earlier.has_handler() {
+            // The handler has given up. A debugger would stop at each further round of the fault.
+            return true;
+        }
         // A fault that is not mended comes again, and finds out then that it has no handler.
         let is_raised_again = !earlier.has_handler() && signals::is_pending(caught.signal);
         if is_raised_again && !is_reported {
@@ -126,6 +133,7 @@ impl Installed {
             return false;
         }
         let outer = ACTIVITY.replace(Activity::Reporting(*caught));
+        self.terminal.iter().for_each(Terminal::restore);
         self.launch.report(caught, &self.hooks);
         ACTIVITY.set(outer);
         (self.hooks.reported)(self.hooks.limits);

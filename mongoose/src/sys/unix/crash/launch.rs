@@ -10,6 +10,7 @@ use super::channel::{self, Marker};
 use super::child::{self, Child, Level};
 use super::signals::{self, Caught};
 use super::walker::{self, CrashedThread};
+use crate::sys::stderr_state::STDERR;
 use crate::sys::types::CrashHooks;
 #[cfg(target_os = "linux")]
 use crate::sys::unix::linux::OwnFile;
@@ -77,10 +78,8 @@ impl Launch {
         }
         // A sandbox can end the process at the next call, with no chance to say so afterwards.
         if has_confined_itself() {
-            let warning = " ended the program, whose sandbox may forbid a report\n";
-            for text in ["mongoose: ", caught.fault.name, warning] {
-                write_stderr(text);
-            }
+            let warning = " ended the program, whose sandbox may forbid a report";
+            STDERR.write_plain_warning(&[caught.fault.name, warning], write_stderr);
         }
         let mut job = Job { launch: self, thread: CrashedThread::new(caught, hooks), input: -1 };
         // SAFETY: only the thread that claimed the ending gets here, and `job` outlives the child.

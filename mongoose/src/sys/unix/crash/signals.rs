@@ -53,11 +53,19 @@ impl Caught {
         let is_overflow = has_address
             && (signal == libc::SIGSEGV || (signal == libc::SIGBUS && cfg!(target_os = "macos")))
             && registers.map(Registers::stack).is_some_and(near_stack);
-        let is_own = !is_forced && [0, std::process::id()].contains(&(sender as u32));
-        let is_sent = !is_forced && signal != libc::SIGABRT;
+        // On Linux, a sender outside the process's container has the id 0.
+        let is_unknown = sender == 0 && !cfg!(target_os = "linux");
+        let is_own = !is_forced && (is_unknown || sender as u32 == std::process::id());
+        let meaning = if is_forced || (is_own && signal == libc::SIGABRT) {
+            meaning
+        } else if is_own {
+            "sent to the program"
+        } else {
+            "sent to the program by another process"
+        };
         let fault = Fault {
             name: if is_overflow { "SIGSEGV" } else { name },
-            meaning: if is_sent { "sent to the program" } else { meaning },
+            meaning,
             address: has_address.then_some(address),
             is_overflow,
             is_abort: signal == libc::SIGABRT && is_own,

@@ -1,0 +1,110 @@
+//! Turns the fields of a span or an event into bounded text, without allocating. The user's `Debug`
+//! runs here, where no lock is held.
+
+use std::fmt::{Debug, Write};
+
+use tracing_core::Field;
+use tracing_core::field::Visit;
+
+use crate::capture::breadcrumbs::Text;
+
+/// The most bytes that the fields of one span take.
+pub const FIELD_BYTES: usize = 2048;
+/// Each field begins with its index in the span's metadata, and two bytes of length.
+const HEADER: usize = 3;
+
+/// Gives each field of a span to a function, as its index and its text.
+pub struct SpanVisitor<F>(pub F);
+
+impl<F: FnMut(u8, &[u8])> SpanVisitor<F> {
+    fn take(&mut self, field: &Field, text: &Text) {
+        if let Ok(index) = u8::try_from(field.index()) {
+            self.0(index, text.bytes());
+        }
+    }
+}
+
+impl<F: FnMut(u8, &[u8])> Visit for SpanVisitor<F> {
+    fn record_str(&mut self, field: &Field, value: &str) {
+        let mut text = Text::EMPTY;
+        text.push(value.as_bytes());
+        self.take(field, &text);
+    }
+
+    fn record_debug(&mut self, field: &Field, value: &dyn Debug) {
+        let mut text = Text::EMPTY;
+        let _ = write!(text, "{value:?}");
+        self.take(field, &text);
+    }
+}
+
+/// The fields of one span, packed into one buffer.
+#[derive(Clone, Default)]
+pub struct Fields(Vec<u8>);
+
+impl Fields {
+    pub fn clear(&mut self) {
+        self.0.clear();
+    }
+
+    /// Replaces any earlier value. If there is no room, the field is left out.
+    pub fn set(&mut self, index: u8, text: &[u8]) {
+        let mut start = 0;
+        let earlier = self.iter().find_map(|(other, value)| {
+            let field = start..start + HEADER + value.len();
+            start = field.end;
+            (other == index).then_some(field)
+        });
+        if let Some(earlier) = earlier {
+            self.0.drain(earlier);
+        }
+        if self.0.len() + HEADER + text.len() <= FIELD_BYTES {
+            self.0.reserve_exact(FIELD_BYTES - self.0.len());
+            let [low, high] = (text.len() as u16).to_le_bytes();
+            self.0.extend([index, low, high]);
+            self.0.extend_from_slice(text);
+        }
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = (u8, &[u8])> {
+        let mut rest = &self.0[..];
+        std::iter::from_fn(move || {
+            let (&[index, low, high], after) = rest.split_first_chunk::<HEADER>()?;
+            let text;
+            (text, rest) = after.split_at_checked(u16::from_le_bytes([low, high]).into())?;
+            Some((index, text))
+        })
+    }
+}
+
+/// Writes an event's fields after its level and target: the message, then `name=value`.
+pub struct EventVisitor<'a>(pub &'a mut Text);
+
+impl EventVisitor<'_> {
+    /// Returns false for a field that only says where a record of the `log` crate came from.
+    fn begin(&mut self, field: &Field) -> bool {
+        if field.name().starts_with("log.") {
+            return false;
+        }
+        self.0.push(b" ");
+        if field.name() != "message" {
+            self.0.push(field.name().as_bytes());
+            self.0.push(b"=");
+        }
+        true
+    }
+}
+
+impl Visit for EventVisitor<'_> {
+    fn record_str(&mut self, field: &Field, value: &str) {
+        if self.begin(field) {
+            self.0.push(value.as_bytes());
+        }
+    }
+
+    fn record_debug(&mut self, field: &Field, value: &dyn Debug) {
+        if self.begin(field) {
+            let _ = write!(self.0, "{value:?}");
+        }
+    }
+}

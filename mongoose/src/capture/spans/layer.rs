@@ -1,0 +1,137 @@
+//! The layer for `tracing-subscriber`.
+
+use std::fmt;
+
+use tracing_core::span::{Attributes, Id, Record};
+use tracing_core::{Dispatch, Event, Subscriber, dispatcher};
+use tracing_subscriber::Registry;
+use tracing_subscriber::layer::{Context, Layer};
+use tracing_subscriber::registry::LookupSpan;
+
+use super::fields::{EventVisitor, SpanVisitor};
+use super::table::Table;
+use crate::capture::breadcrumbs::{self, Crumb, Text};
+use crate::capture::thread::THREAD;
+use crate::incident::Span;
+
+/// An incident has the outermost span, and the innermost ones up to this many in all.
+const MOST_SPANS: usize = 32;
+
+/// A layer for `tracing-subscriber` that ties each incident to its request.
+///
+/// It needs the feature `tracing`.
+///
+/// A panic or a [`report`](crate::report) carries the [spans](crate::Incident::spans) that its
+/// thread was in. Events become [breadcrumbs](crate::breadcrumb), and one that is inside a span goes
+/// only to incidents under the same outermost span. A native crash has no spans.
+///
+/// ```
+/// use tracing_subscriber::prelude::*;
+///
+/// tracing_subscriber::registry().with(mongoose::TracingLayer::new()).init();
+/// ```
+///
+/// Give it a filter with `with_filter` to leave some events out. It cannot be inside a
+/// `reload::Layer`, which hides it from Mongoose.
+///
+/// # Memory
+///
+/// It takes 41 MiB at the very most, whatever the program does.
+///
+/// | What | Bound |
+/// |---|---|
+/// | Open spans | 4,096. From about half as many, older ones begin to keep only their name |
+/// | A span's fields | 256 bytes each, and 2 KiB together |
+/// | The events under one outermost span | 256 bytes each, and the newest 8 KiB |
+pub struct TracingLayer {
+    spans: Table,
+}
+
+impl TracingLayer {
+    /// Makes a layer that knows no span yet.
+    #[must_use]
+    pub fn new() -> Self {
+        Self { spans: Table::new() }
+    }
+
+    fn visitor(&self, id: &Id) -> SpanVisitor<impl FnMut(u8, &[u8])> {
+        let id = id.into_u64();
+        SpanVisitor(move |index, text: &[u8]| {
+            self.spans.change(id, |span| span.fields.set(index, text))
+        })
+    }
+}
+
+impl Default for TracingLayer {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl fmt::Debug for TracingLayer {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("TracingLayer").finish_non_exhaustive()
+    }
+}
+
+impl<S: Subscriber + for<'a> LookupSpan<'a>> Layer<S> for TracingLayer {
+    fn on_new_span(&self, attributes: &Attributes<'_>, id: &Id, _: Context<'_, S>) {
+        self.spans.open(id.into_u64());
+        attributes.record(&mut self.visitor(id));
+    }
+
+    fn on_record(&self, id: &Id, values: &Record<'_>, _: Context<'_, S>) {
+        values.record(&mut self.visitor(id));
+    }
+
+    fn on_event(&self, event: &Event<'_>, context: Context<'_, S>) {
+        // A reporter that logs an incident would push out the program's own events.
+        if THREAD.with(|thread| thread.is_contained.get()) {
+            return;
+        }
+        let (mut text, metadata) = (Text::EMPTY, event.metadata());
+        for part in [metadata.level().as_str(), " ", metadata.target(), ":"] {
+            text.push(part.as_bytes());
+        }
+        event.record(&mut EventVisitor(&mut text));
+        match context.event_scope(event).and_then(Iterator::last) {
+            None => breadcrumbs::leave(&text),
+            Some(outermost) => {
+                let time = breadcrumbs::now();
+                self.spans
+                    .change(outermost.id().into_u64(), |span| span.add_event(time, text.bytes()));
+            }
+        }
+    }
+
+    fn on_close(&self, id: Id, _: Context<'_, S>) {
+        self.spans.close(id.into_u64());
+    }
+}
+
+/// The spans that this thread is in, outermost first, and the events under them.
+pub fn current() -> (Vec<Span>, Vec<Crumb>) {
+    dispatcher::get_default(read).unwrap_or_default()
+}
+
+fn read(dispatch: &Dispatch) -> Option<(Vec<Span>, Vec<Crumb>)> {
+    let (layer, registry) =
+        (dispatch.downcast_ref::<TracingLayer>()?, dispatch.downcast_ref::<Registry>()?);
+    let mut scope: Vec<_> = registry.span(dispatch.current_span().id()?)?.scope().collect();
+    if scope.len() > MOST_SPANS {
+        scope.drain(MOST_SPANS - 1..scope.len() - 1);
+    }
+    let (mut spans, mut events) = (Vec::new(), Vec::new());
+    for span in scope.iter().rev() {
+        let mut kept = layer.spans.copy_of(span.id().into_u64()).unwrap_or_default();
+        // Only the outermost span that the layer has been shown has any.
+        events.extend(kept.events());
+        let field = |(index, text): (u8, &[u8])| {
+            let name = span.fields().iter().nth(index.into())?.name();
+            Some((name.to_owned(), Text::from_bytes(text).finish()))
+        };
+        let fields = kept.fields.iter().filter_map(field).collect();
+        spans.push(Span { name: span.name().to_owned(), fields });
+    }
+    Some((spans, events))
+}

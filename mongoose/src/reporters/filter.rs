@@ -1,0 +1,43 @@
+//! The author's choice of which incidents a sender sends.
+
+use std::panic::AssertUnwindSafe;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use crate::incident::Incident;
+use crate::supervisor::{Lane, Task};
+use crate::sys::stderr;
+
+/// The report is not in the outbox until the filter has answered.
+const PATIENCE: Duration = Duration::from_millis(500);
+
+type Choose = dyn Fn(&Incident) -> bool + Send + Sync;
+
+/// Its panics are caught, and it is given nothing that it can change.
+#[derive(Clone, Default)]
+pub struct Filter(Option<Arc<AssertUnwindSafe<Box<Choose>>>>);
+
+impl Filter {
+    pub fn new(choose: impl Fn(&Incident) -> bool + Send + Sync + 'static) -> Self {
+        Self(Some(Arc::new(AssertUnwindSafe(Box::new(choose)))))
+    }
+
+    /// Returns the incidents that are to be sent. If the function fails they all are, since a report
+    /// too many does less harm than one that is lost.
+    pub fn apply(&self, incidents: &[Incident]) -> Vec<Incident> {
+        let Some(choose) = self.0.clone() else { return incidents.to_vec() };
+        let (lane, mut chosen) =
+            (Lane::for_users_code(Arc::as_ptr(&choose).addr()), incidents.to_vec());
+        let task = Task::spawn_in(lane, false, move || {
+            chosen.retain(&*choose.0);
+            chosen
+        });
+        match task.and_then(|task| task.wait(Instant::now() + PATIENCE)) {
+            Some(Ok(chosen)) => chosen,
+            _ => {
+                stderr::warn(&"a `filter` panicked or hung, so the report is sent without it");
+                incidents.to_vec()
+            }
+        }
+    }
+}
