@@ -25,6 +25,8 @@ pub struct Record {
     pub variant: Variant,
     pub session: Vec<(String, String)>,
     pub details: Details,
+    /// Each is a name and its fields, as the long form has them.
+    pub spans: Vec<String>,
     pub breadcrumbs: Breadcrumbs,
     /// It is only the console's last line, so its time is that of the file.
     pub is_apology: bool,
@@ -106,6 +108,7 @@ impl Record {
             variant: Variant::default(),
             session: Vec::new(),
             details: Details::None,
+            spans: Vec::new(),
             breadcrumbs: Breadcrumbs::NONE,
             is_apology: false,
         }
@@ -126,7 +129,8 @@ impl Record {
         };
         let session: usize =
             self.session.iter().map(|(key, value)| key.len() + value.len() + 100).sum();
-        details + breadcrumbs + 2 * session + self.message.len()
+        let spans: usize = self.spans.iter().map(|span| span.len() + 40).sum();
+        details + spans + breadcrumbs + 2 * session + self.message.len()
     }
 
     /// Drops all that only `show` and the HTML page display.
@@ -135,6 +139,7 @@ impl Record {
         self.session.shrink_to_fit();
         self.message = crate::output::shortened(&self.message, 200);
         (self.details, self.breadcrumbs) = (Details::None, Breadcrumbs::NONE);
+        self.spans = Vec::new();
     }
 
     pub fn version(&self) -> Option<&str> {

@@ -6,6 +6,7 @@ use std::collections::BTreeMap;
 use jiff::{Timestamp, civil};
 use mongoose_format::key::parse_identifier;
 use serde::Deserialize;
+use serde::de::IgnoredAny;
 use serde_json::value::RawValue;
 use serde_json::{Deserializer, Value};
 
@@ -32,6 +33,7 @@ struct Fields<'a> {
     location: Option<Location>,
     frames: Option<&'a RawValue>,
     passed_to: Option<&'a RawValue>,
+    spans: Option<Vec<Span>>,
     breadcrumbs: Option<&'a RawValue>,
     session: Option<BTreeMap<String, Value>>,
 }
@@ -40,6 +42,22 @@ struct Fields<'a> {
 struct Location {
     file: String,
     line: u32,
+}
+
+#[derive(Deserialize)]
+struct Span {
+    name: String,
+    #[serde(default)]
+    fields: BTreeMap<String, Value>,
+}
+
+/// Whether `line` is a message in a JSON log, and no record. `ConsoleReporter::json` writes these
+/// between its records, and so does many a program's own logger.
+pub fn is_log_message(line: &str) -> bool {
+    !line.starts_with(START)
+        && line.contains("\"level\":")
+        && serde_json::from_str::<BTreeMap<String, IgnoredAny>>(line)
+            .is_ok_and(|fields| fields.contains_key("level") && !fields.contains_key("identifier"))
 }
 
 /// Where a record begins in `line`: as in a log, or with its keys in order, as in a web hook's post.
@@ -96,6 +114,11 @@ impl Fields<'_> {
         let clock: civil::DateTime = self.time.get(..19).unwrap_or("").parse().map_err(no_time)?;
         let as_text =
             |value| if let Value::String(text) = value { text } else { value.to_string() };
+        let describe = |Span { name, fields }| {
+            fields
+                .into_iter()
+                .fold(name, |text, (key, value)| format!("{text} {key}={}", as_text(value)))
+        };
         let owned = |raw: &RawValue| raw.get().to_owned();
         Ok(Record {
             digits,
@@ -119,6 +142,7 @@ impl Fields<'_> {
                 .flatten()
                 .map(|(key, value)| (key, as_text(value)))
                 .collect(),
+            spans: self.spans.into_iter().flatten().map(describe).collect(),
             breadcrumbs: self
                 .breadcrumbs
                 .map_or(Breadcrumbs::NONE, |raw| Breadcrumbs::Json(owned(raw))),

@@ -106,6 +106,7 @@ impl LongRecord {
                     lines.push(value.to_owned());
                 }
             }
+            Some("span") => record.spans.push(value.to_owned()),
             Some("function") => record.function = Some(value.to_owned()),
             Some("supersedes") => record.supersedes = Some(value.to_owned()),
             Some("time") => record.time = value.parse().unwrap_or(record.time),

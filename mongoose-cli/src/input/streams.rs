@@ -66,6 +66,9 @@ fn unwrap(line: &str) -> Option<(String, Cow<'_, str>, bool)> {
         return None;
     }
     let mut fields: Map<String, Value> = serde_json::from_str(line).ok()?;
+    if is_own_message(&fields) {
+        return None;
+    }
     let writer =
         WRITER_FIELDS.iter().filter_map(|name| fields.get(*name)).map(Value::to_string).collect();
     let name =
@@ -73,6 +76,13 @@ fn unwrap(line: &str) -> Option<(String, Cow<'_, str>, bool)> {
     let Value::String(text) = fields.remove(name)? else { return None };
     let is_whole = !may_be_chunk(&text);
     Some((writer, text.into(), is_whole))
+}
+
+/// Whether this is a panic's line from `ConsoleReporter::json`. Its text is the user's, and must not
+/// be searched for records.
+fn is_own_message(fields: &Map<String, Value>) -> bool {
+    let message = fields.get("message").and_then(Value::as_str).unwrap_or("");
+    fields.contains_key("level") && message.starts_with("thread '")
 }
 
 /// Whether a collector may have cut `text` from a longer line. Docker cuts a line at 16 KiB, and
@@ -154,6 +164,10 @@ impl Prefixed {
     fn push(&mut self, line: TextLine, source: &mut Source) {
         let uncoloured = COLOUR.replace_all(line.text, "");
         let line = TextLine { text: &uncoloured, ..line };
+        if !self.plain.is_in_record() && json::is_log_message(line.text) {
+            source.has_text = true;
+            return;
+        }
         if line.text.starts_with(json::START) && self.open.is_empty() {
             return self.plain.push(line, source);
         }
