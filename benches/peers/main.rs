@@ -1,6 +1,6 @@
 //! One small program, bare and with each crash reporter: `cargo bench --bench peers`.
 //!
-//! Name parts to run only those: `-- times builds behaviour map breadcrumbs`. The peers are built in projects
+//! Name parts to run only those: `-- times builds behaviour map breadcrumbs tracing`. The peers are built in projects
 //! of their own under `target/tmp`, so they stay out of the workspace's lock file.
 
 mod behaviour;
@@ -9,6 +9,7 @@ mod contender;
 mod function_map;
 mod project;
 mod timing;
+mod tracing_layer;
 
 use std::path::Path;
 use std::time::Duration;
@@ -37,6 +38,9 @@ fn main() {
     }
     if wants("breadcrumbs") {
         breadcrumbs::print();
+    }
+    if wants("tracing") {
+        tracing_layer::print();
     }
 }
 

@@ -116,8 +116,18 @@ fn a_test_can_run_closures_in_child_processes() {
     assert_eq!((failed.status.code(), failed.incidents.len()), (Some(7), 0));
 }
 
+#[test]
+fn a_test_can_make_an_incident_for_its_own_reporter() {
+    let (incident, line) = (mongoose::testing::incident("the cart is empty"), line!());
+    assert_eq!((incident.message(), incident.is_fatal()), ("the cart is empty", true));
+    assert_eq!(incident.location().unwrap().line(), line);
+    assert_eq!(incident.identifier().to_string().parse(), Ok(incident.identifier()));
+}
+
 const _: () = {
     const fn is_unwind_safe<T: Clone + std::panic::UnwindSafe + std::panic::RefUnwindSafe>() {}
+    is_unwind_safe::<(mongoose::EmailReporter, mongoose::SentryReporter, mongoose::WebhookReporter)>(
+    );
     is_unwind_safe::<(mongoose::ConsoleReporter, mongoose::DialogReporter, mongoose::Incident)>();
 };
 

@@ -196,7 +196,7 @@ const PURE: [&str; 7] = [
 ];
 
 fn impurities(code: &str) -> Vec<&'static str> {
-    let code = code.replace("'static", "");
+    let code = code.replace("'static", "").replace("env::consts", "");
     IMPURE.into_iter().filter(|mark| code.contains(mark)).collect()
 }
 

@@ -114,11 +114,12 @@ fn the_log_facade_gets_the_incident_and_is_flushed() {
 }
 
 #[test]
-fn a_record_of_version_1_is_written_again_byte_for_byte() {
-    let log =
-        std::fs::read_to_string(format!("{}/tests/formats/v1/json.log", crate::support::ROOT))
-            .unwrap();
-    assert!(log.lines().count() > 1);
+fn a_record_of_each_version_is_written_again_byte_for_byte() {
+    let read = |version| {
+        fs::read_to_string(format!("{}/tests/formats/{version}/json.log", crate::support::ROOT))
+    };
+    let log = ["v1", "v2", "v3"].map(|version| read(version).unwrap()).concat();
+    assert!(log.lines().count() > 3);
     for line in log.lines() {
         let incident: mongoose::Incident = serde_json::from_str(line).unwrap();
         assert_eq!(serde_json::to_string(&incident).unwrap(), line);

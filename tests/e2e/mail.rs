@@ -198,3 +198,13 @@ fn a_bad_setting_gets_one_line_at_start_up_and_the_program_runs_on() {
         assert_lacks(&outcome.stderr, "hunter2");
     }
 }
+
+#[test]
+#[ignore = "needs aiosmtpd"]
+fn a_filter_chooses_what_is_mailed() {
+    let (server, place) = (Server::start("smtp"), Place::new());
+    let mut command = place.command(till(), "worker refund");
+    run_command(command.env("SMTP", format!("smtp://{}", server.address())).env("FILTER", "fatal"));
+    let [mail] = mails(&server).try_into().unwrap();
+    assert_has(mail.subject().unwrap(), "there is no receipt");
+}

@@ -19,7 +19,8 @@ fn the_signal_handler_and_its_children_do_not_allocate() {
 #[test]
 fn however_little_memory_is_left_the_message_is_shown() {
     for program in deaths("metered") {
-        for bytes in [0, 100, 1000, 50_000, 100_500, 102_000, 110_000, 300_000, 3_000_000] {
+        for bytes in [0, 100, 1000, 50_000, 100_500, 102_000, 110_000, 201_000, 300_000, 3_000_000]
+        {
             let place = Place::new();
             let outcome = place.run(&program, &bytes.to_string());
             let shown = outcome.stderr + &place.default_log();

@@ -256,7 +256,7 @@ fn the_outbox_has_a_size_and_an_age_and_says_what_it_drops() {
 
 #[test]
 fn a_file_of_each_format_is_still_sent_whole() {
-    ["v1", "v2"].into_iter().for_each(assert_sent_whole);
+    ["v1", "v2", "v3"].into_iter().for_each(assert_sent_whole);
 }
 
 fn assert_sent_whole(version: &str) {

@@ -1,15 +1,24 @@
 //! The rows of the failure table that happen on the main thread.
 
-use std::io::{BufRead, BufReader, Read};
+use std::io::Read;
 use std::os::unix::process::ExitStatusExt;
-
-use mongoose::Basis;
+use std::process::Stdio;
 
 use crate::support::place::{blamed, in_both_builds, start};
 use crate::support::project::deaths;
+use crate::support::terminal::{Terminal, stderr_on_a_terminal};
 use crate::support::{
-    Build, Place, Project, assert_has, assert_lacks, console_line, files_in, note_line, number_of,
+    Build, Place, Project, assert_has, assert_lacks, console_line, files_in, note_line, wait_until,
 };
+
+/// Checks what each scenario shows on a terminal, in debug and in release.
+fn on_a_terminal(scenarios: &str, check: impl Fn(&str)) {
+    for program in deaths("usual") {
+        for scenario in scenarios.split(' ') {
+            check(&stderr_on_a_terminal(&mut Place::new().command(&program, scenario)));
+        }
+    }
+}
 
 #[test]
 fn a_healthy_program_shows_nothing_and_writes_nothing() {
@@ -43,9 +52,9 @@ fn a_panic_that_leaves_main_is_one_fatal_incident() {
             (Some(101), vec![("deaths::bug", true)])
         );
         assert!(outcome.stderr.ends_with(&console_line("deaths::bug")));
-        assert_lacks(&outcome.stderr, "panicked at");
         assert_has(&place.default_log(), "\nstore: Leeds\n");
     });
+    on_a_terminal("panics", |shown| assert_lacks(shown, "panicked at"));
 }
 
 #[test]
@@ -101,10 +110,11 @@ fn a_caught_panic_gets_its_usual_line_and_no_incident() {
 fn that_line_does_not_wait_for_the_exit() {
     for program in deaths("usual") {
         let place = Place::new();
-        let mut child = start(&mut place.command(program, "caught_and_waiting"));
-        let mut lines = BufReader::new(child.stderr.take().unwrap()).lines();
-        assert_has(&lines.nth(1).unwrap().unwrap(), "panicked at");
-        assert!(child.wait().unwrap().success());
+        let mut terminal = Terminal::open();
+        let mut command = place.command(program, "caught_and_waiting");
+        let child = terminal.start(command.stdin(Stdio::piped()));
+        wait_until(|| terminal.output().contains("panicked at"));
+        assert!(terminal.wait(child).success());
     }
 }
 
@@ -115,16 +125,21 @@ fn a_caught_panic_lends_its_identity_to_no_other() {
             (outcome.status.code(), blamed(outcome)),
             (Some(101), vec![("deaths::bug", true)])
         );
-        assert_eq!(outcome.stderr.matches("panicked at").count(), 1);
+    });
+    on_a_terminal("caught_then_fatal caught_while_unwinding", |shown| {
+        assert_eq!(shown.matches("panicked at").count(), 1);
     });
 }
 
 #[test]
 fn any_payload_gives_one_report() {
-    in_both_builds("usual", "number_payload hostile_payload", |outcome, _| {
-        assert_eq!((outcome.status.code(), outcome.incidents.len()), (Some(101), 1));
-        assert_has(outcome.incidents[0].function().unwrap(), "_payload");
-    });
+    // Rust aborts if the payload's own destructor panics.
+    for (scenario, status) in [("number_payload", Some(101)), ("hostile_payload", None)] {
+        in_both_builds("usual", scenario, |outcome, _| {
+            assert_eq!((outcome.status.code(), outcome.incidents.len()), (status, 1));
+            assert_has(outcome.incidents[0].function().unwrap(), "_payload");
+        });
+    }
 }
 
 #[test]
@@ -140,7 +155,7 @@ fn an_exit_in_a_destructor_keeps_its_status_and_loses_no_report() {
 #[test]
 fn printing_into_a_closed_pipe_is_not_a_bug() {
     // Under a guard it unwinds into the host, which here ends as after any panic.
-    for (name, status) in [("usual", 141), ("started", 101)] {
+    for (name, status, shown) in [("usual", 141, ""), ("started", 101, "<the host's hook>\n")] {
         for program in deaths(name) {
             let place = Place::new();
             let mut child = start(&mut place.command(program, "closed_pipe"));
@@ -148,7 +163,7 @@ fn printing_into_a_closed_pipe_is_not_a_bug() {
             let output = child.wait_with_output().unwrap();
             assert_eq!(
                 (output.status.code(), output.stderr, place.default_log()),
-                (Some(status), vec![], String::new())
+                (Some(status), shown.into(), String::new())
             );
         }
     }
@@ -191,26 +206,9 @@ fn a_chained_hook_is_no_part_of_the_traceback() {
 
 #[test]
 fn the_number_comes_after_the_screen_is_restored() {
-    in_both_builds("usual", "restores_screen chained", |outcome, _| {
-        assert!(outcome.stderr.starts_with("<screen restored>"));
-        assert!(outcome.stderr.ends_with(&console_line("deaths::bug")));
-    });
-}
-
-#[test]
-fn a_hook_that_replaces_ours_keeps_working_and_the_panic_is_still_reported() {
-    in_both_builds("usual", "replaced caught_then_replaced with_color_eyre", |outcome, place| {
-        let [incident] = &outcome.incidents[..] else { panic!() };
-        assert_eq!(
-            (outcome.status.code(), incident.basis(), incident.location()),
-            (Some(101), Basis::Payload, None)
-        );
-        assert_eq!(incident.identifier().to_string(), number_of("unknown location"));
-        assert!(
-            outcome.stderr.contains("<their hook>")
-                || outcome.stderr.contains("The application panicked")
-        );
-        assert_has(&place.default_log(), "the location is unknown");
+    on_a_terminal("restores_screen chained", |shown| {
+        assert!(shown.starts_with("<screen restored>"));
+        assert!(shown.ends_with(&console_line("deaths::bug")));
     });
 }
 

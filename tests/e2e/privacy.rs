@@ -103,3 +103,29 @@ fn a_redactor_comes_before_every_reporter_and_keeps_the_number() {
         }
     }
 }
+
+#[test]
+fn a_sender_behind_an_arc_still_asks_for_consent_and_has_its_outbox() {
+    let hook = Hook::answering(503, "");
+    for (steps, kept) in [("refuse shared-hook checkout", 0), ("shared-hook checkout", 1)] {
+        let place = Place::new();
+        run_command(place.command(till(), steps).env("SHARED_HOOK", &hook.url));
+        assert_eq!((place.outbox().len(), hook.requests().len()), (kept, kept));
+    }
+}
+
+#[test]
+fn a_filter_chooses_what_is_sent_and_one_that_fails_loses_nothing() {
+    for (filter, sent) in [("fatal", 1), ("panic", 2), ("hang", 2)] {
+        let (hook, sentry, place) =
+            (Hook::answering(200, ""), Hook::answering(200, ""), Place::new());
+        let mut command = place.command(till(), "worker refund");
+        command.env("HOOK", &hook.url).env("DSN", sentry.url.replace("//", "//key@") + "/1");
+        let stderr = run_command(command.env("FILTER", filter)).stderr;
+        assert_eq!([hook.requests().len(), sentry.requests().len()], [sent; 2], "{filter}");
+        assert_eq!(
+            (place.json_log("till.jsonl").len(), stderr.contains("`filter`")),
+            (2, sent == 2)
+        );
+    }
+}

@@ -3,6 +3,7 @@
 use std::fs;
 
 use crate::desk::ask;
+use crate::support::terminal::stderr_on_a_terminal;
 use crate::support::{Build, Place, Project, ROOT, assert_has};
 
 #[test]
@@ -19,8 +20,8 @@ fn the_output_is_the_real_one() {
     drop(project);
     assert_eq!(ask(&place, "strip shop").status, 0);
 
-    let output = place.command(place.path("shop"), "").output().unwrap();
-    assert_eq!(String::from_utf8(output.stderr).unwrap().trim_start(), block("text", 1));
+    let shown = stderr_on_a_terminal(&mut place.command(place.path("shop"), ""));
+    assert_eq!(shown.trim_start(), block("text", 1));
     let log = fs::read_to_string(place.path(".local/state/shop/incidents.log")).unwrap();
     assert_has(&log, block("text", 0));
     let explained = ask(&place, "explain 40375 --binary shop").stdout;

@@ -165,3 +165,13 @@ fn a_rate_limit_on_errors_is_honoured_and_one_on_anything_else_is_not() {
         assert_has(&server.requests()[0].head, "sentry_key=key\n");
     }
 }
+
+#[test]
+fn an_environment_that_sentry_would_refuse_is_named_at_the_start() {
+    let place = Place::new();
+    let mut command = place.command(till(), "");
+    let stderr =
+        run_command(command.env("DSN", "http://key@127.0.0.1:1/1").env("ENVIRONMENT", "a/b"))
+            .stderr;
+    assert_has(&stderr, "SentryReporter is switched off: the environment \"a/b\" must");
+}

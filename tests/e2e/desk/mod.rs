@@ -26,7 +26,7 @@ use crate::support::{Place, Project, ROOT, assert_has};
 pub struct Answer {
     pub status: i32,
     pub stdout: String,
-    stderr: String,
+    pub stderr: String,
 }
 
 impl Answer {
@@ -43,7 +43,7 @@ impl Answer {
     }
 
     #[track_caller]
-    fn counts(&self) -> Vec<u64> {
+    pub fn counts(&self) -> Vec<u64> {
         self.rows().iter().map(|row| row["count"].as_u64().unwrap()).collect()
     }
 }

@@ -5,7 +5,7 @@ use std::fs::File;
 use serde_json::json;
 
 use super::{Answer, ask, command, frozen, frozen_text, place_with, rank, record};
-use crate::support::place::stderr_on_a_terminal;
+use crate::support::terminal::stderr_on_a_terminal;
 use crate::support::{assert_has, assert_lacks, number_of};
 
 /// The frozen logs hold the same incidents: a flood, a panic that was passed on, and more.
@@ -160,5 +160,27 @@ fn the_logs_of_format_2_are_read_whole() {
             ask(&format!("show {}", ranking.rows()[0]["identifier"].as_str().unwrap())).stdout;
         assert_has(&shown, " scanned item 1\n");
         assert_has(&shown, ", in till::checkout\n");
+    }
+}
+
+#[test]
+fn the_logs_of_format_3_are_read_whole() {
+    let span = "\n  sale card=4111 total=12\n  payment\n";
+    let passed_on = "Passed from thread '<unnamed>' to thread 'main' (inferred):";
+    let all = [span, passed_on, "PoisonError { .. }", "possible_causes"];
+    for (name, bugs, parts) in
+        [("long.log", 4, &all[..]), ("json.log", 4, &all), ("mail.eml", 1, &[span])]
+    {
+        let path = format!("{}/tests/formats/v3/{name}", crate::support::ROOT);
+        let ask = |words: &str| {
+            super::Answer::of(super::command(&crate::support::Place::new(), words).arg(&path))
+        };
+        let ranking = ask("top --format json");
+        assert_eq!((&*ranking.stderr, ranking.counts().len()), ("", bugs), "{name}");
+        let show = |row: &serde_json::Value| {
+            ask(&format!("show {}", row["identifier"].as_str().unwrap())).stdout
+        };
+        let shown: String = ranking.rows().iter().map(show).collect();
+        parts.iter().for_each(|part| assert_has(&shown, part));
     }
 }

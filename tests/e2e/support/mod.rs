@@ -4,6 +4,7 @@ pub mod hook;
 pub mod place;
 pub mod project;
 pub mod server;
+pub mod terminal;
 
 use std::path::{Path, PathBuf};
 use std::thread;

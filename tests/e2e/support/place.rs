@@ -1,12 +1,10 @@
 //! A customer's computer: an empty home folder, and no other environment.
 
 use std::ffi::OsStr;
-use std::fs::{self, File};
-use std::io::{BufRead, BufReader, Write};
-use std::os::fd::FromRawFd;
+use std::fs;
+use std::io::{BufRead, BufReader};
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
-use std::ptr;
 
 use mongoose::Incident;
 use mongoose::testing::{Outcome, run_command};
@@ -69,26 +67,6 @@ pub fn first_complaint(command: &mut Command) -> String {
 /// Starts a program that waits for its input to be closed, as `wait_with_output` does.
 pub fn start(command: &mut Command) -> Child {
     command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap()
-}
-
-/// What a program writes to stderr when that is a terminal.
-pub fn stderr_on_a_terminal(command: &mut Command) -> String {
-    let (mut screen, mut terminal) = (0, 0);
-    let size = libc::winsize { ws_row: 24, ws_col: 80, ws_xpixel: 0, ws_ypixel: 0 };
-    // SAFETY: the call fills both descriptors, and nothing else owns them.
-    let (mut screen, terminal) = unsafe {
-        assert_eq!(
-            libc::openpty(&mut screen, &mut terminal, ptr::null_mut(), ptr::null(), &size),
-            0
-        );
-        (File::from_raw_fd(screen), File::from_raw_fd(terminal))
-    };
-    command.stderr(terminal.try_clone().unwrap()).stdout(Stdio::null()).status().unwrap();
-    // A terminal has no end of file while anyone has it open.
-    (&terminal).write_all(b"\0").unwrap();
-    let mut shown = Vec::new();
-    BufReader::new(&mut screen).read_until(0, &mut shown).unwrap();
-    String::from_utf8(shown).unwrap()
 }
 
 /// Runs a scenario of `tests/fixtures/deaths` in debug and in release, each in a new place.

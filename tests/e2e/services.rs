@@ -1,0 +1,208 @@
+//! Programs whose stderr is no terminal: containers, daemons and servers.
+
+use std::collections::BTreeSet;
+use std::fs;
+use std::io::{BufRead, BufReader, Read};
+use std::os::fd::OwnedFd;
+use std::os::unix::net::UnixStream;
+use std::os::unix::process::ExitStatusExt;
+use std::process::{Command, Stdio};
+use std::thread;
+
+use mongoose::Incident;
+use mongoose::testing::run_command;
+use serde_json::{Value, json};
+
+use crate::support::hook::Hook;
+use crate::support::place::{blamed, in_both_builds, start};
+use crate::support::project::{deaths, examples, till};
+use crate::support::{Place, assert_has, assert_lacks, console_line, note_line, wait_until};
+
+#[test]
+fn a_release_build_shows_the_line_the_traceback_and_then_the_apology() {
+    let [_, release] = deaths("usual");
+    let stderr = Place::new().run(&release, "panics").stderr;
+    let parts =
+        ["panicked at src/lib.rs:", "Traceback (most", "panic: the cart is empty", "Sorry, "];
+    assert!(parts.map(|part| stderr.find(part).unwrap()).is_sorted(), "{stderr}");
+    assert_has(&Place::new().run(&release, "segfault").stderr, ", in deaths::signals::segfault\n");
+}
+
+#[test]
+fn rust_backtrace_gives_every_line_its_traceback() {
+    for program in deaths("usual") {
+        for (scenario, setting) in [("survived", "1"), ("caught", "full"), ("survived", "0")] {
+            let place = Place::new();
+            let stderr =
+                run_command(place.command(&program, scenario).env("RUST_BACKTRACE", setting))
+                    .stderr;
+            assert_eq!(
+                stderr.contains("empty\nTraceback (most recent call last):\n"),
+                setting != "0"
+            );
+            assert_eq!(stderr.contains(", in deaths::bug\n"), setting != "0");
+            assert!(stderr.ends_with(&note_line("deaths::bug")));
+        }
+    }
+}
+
+#[test]
+fn a_caught_panics_line_is_out_before_a_sigterm() {
+    in_both_builds("usual", "caught_then_terminated", |outcome, _| {
+        assert_eq!(outcome.status.signal(), Some(libc::SIGTERM));
+        assert!(outcome.stderr.ends_with(&note_line("deaths::bug")));
+    });
+}
+
+#[test]
+fn an_abort_that_a_watchdog_sends_says_so() {
+    let ([_, release], place) = (deaths("usual"), Place::new());
+    let mut child = start(&mut place.command(release, "healthy_and_waiting"));
+    child.stdout.as_mut().unwrap().read_exact(&mut [0]).unwrap();
+    let _input = child.stdin.take();
+    // SAFETY: the process is our own child, and has not been waited for.
+    unsafe { libc::kill(child.id().cast_signed(), libc::SIGABRT) };
+    assert_eq!(child.wait().unwrap().signal(), Some(libc::SIGABRT));
+    assert_has(&place.default_log(), "SIGABRT: sent to the program by another process");
+}
+
+#[test]
+fn a_daemon_gets_the_signal_that_it_has_blocked() {
+    let (hook, place, till) = (Hook::silent(), Place::new(), till());
+    // The first run has threads for its report, and leaves that for the second to retry.
+    for steps in ["handled wait signalfd", "wait signalfd"] {
+        let seen = hook.requests().len();
+        let mut child = start(place.command(&till, steps).env("HOOK", &hook.url));
+        wait_until(|| hook.requests().len() > seen);
+        drop(child.stdin.take());
+        let output = child.wait_with_output().unwrap();
+        assert_eq!((output.status.code(), &*output.stdout), (Some(0), &b"got 15\n"[..]), "{steps}");
+    }
+}
+
+/// Starts a program whose stderr is a socket, as under journald.
+fn start_on_socket(mut command: Command) -> (std::process::Child, impl Iterator<Item = String>) {
+    let (reader, writer) = UnixStream::pair().unwrap();
+    let child = command.stderr(OwnedFd::from(writer)).stdout(Stdio::piped()).spawn().unwrap();
+    (child, BufReader::new(reader).lines().map(Result::unwrap))
+}
+
+fn json_lines(steps: &str, settings: &[(&str, &str)]) -> Vec<String> {
+    let place = Place::new();
+    let mut command = place.command(till(), steps);
+    command.env("JSON", "1").envs(settings.iter().copied());
+    let (mut child, lines) = start_on_socket(command);
+    let lines = lines.collect();
+    child.wait().unwrap();
+    lines
+}
+
+#[test]
+fn with_the_json_console_every_line_is_json() {
+    let message = format!("a \"quote\"\n\x1b[2J{}", "é".repeat(20_000));
+    let settings =
+        [("MESSAGE", &*message), ("HOOK", "nowhere"), ("MONGOOSE", "odd"), ("RUST_BACKTRACE", "1")];
+    for (ending, kind) in [("refund", "panic"), ("segfault", "signal")] {
+        let lines = json_lines(&format!("worker handled {ending}"), &settings);
+        let (mut levels, mut records) = (Vec::new(), BTreeSet::new());
+        for line in &lines {
+            let object: Value = serde_json::from_str(line).expect(line);
+            match object["level"].as_str() {
+                Some(level) => {
+                    assert!(object["message"].is_string());
+                    levels.push(level.to_owned());
+                }
+                None => {
+                    let incident: Incident = serde_json::from_value(object).unwrap();
+                    assert!(records.insert((incident.kind().to_string(), incident.is_fatal())));
+                }
+            }
+        }
+        let errors = if kind == "panic" { 2 } else { 1 };
+        assert_eq!(levels, [vec!["warning"; 2], vec!["error"; errors]].concat());
+        let expected = [("panic", false), ("error", false), (kind, true)];
+        assert_eq!(records, expected.map(|(kind, is_fatal)| (kind.to_owned(), is_fatal)).into());
+    }
+}
+
+#[test]
+fn so_is_the_line_of_a_crash_that_cannot_be_reported() {
+    let place = Place::new();
+    let mut command = place.command("/lib64/ld-linux-x86-64.so.2", "");
+    let stderr = command.arg(till()).arg("segfault").env("JSON", "1").output().unwrap().stderr;
+    let line: Value = serde_json::from_slice(&stderr).unwrap();
+    assert_eq!(line["level"], "warning");
+    assert_has(line["message"].as_str().unwrap(), "cannot be reported");
+}
+
+#[test]
+fn the_command_reads_that_as_each_collector_keeps_it() {
+    let fake = "Tue Dec  1 09:41:07 2026\t11111\tpanic\tnot a record";
+    let settings = [("MESSAGE", fake), ("HOOK", "nowhere"), ("RUST_BACKTRACE", "1")];
+    let lines = json_lines("worker worker refund", &settings);
+    let collectors: [fn(&str) -> String; 6] = [
+        str::to_owned,
+        |line| format!("Dec 21 12:00:00 till shop[7]: {line}"),
+        |line| format!("2026-12-21T12:00:00Z stderr F {line}"),
+        |line| json!({ "log": format!("{line}\n"), "stream": "stderr" }).to_string(),
+        |line| json!({ "MESSAGE": line, "_PID": "7" }).to_string(),
+        |line| line.replacen('{', r#"{"date":1797854400.5,"kubernetes":{"pod":"shop"},"#, 1),
+    ];
+    for keep in collectors {
+        let (place, log) =
+            (Place::new(), lines.iter().map(|line| keep(line) + "\n").collect::<String>());
+        fs::write(place.path("log"), &log).unwrap();
+        let answer = crate::desk::ask(&place, "top --format json log");
+        assert_eq!((answer.counts(), &*answer.stderr), (vec![2, 1], ""), "{log}");
+    }
+}
+
+#[test]
+fn the_lines_of_survived_panics_can_be_switched_off_and_their_incidents_stay() {
+    let run = |steps| run_command(Place::new().command(till(), steps).env("NO_LINES", "1"));
+    let outcome = run("worker");
+    assert_eq!((&*outcome.stderr, blamed(&outcome)), ("", vec![("till::checkout", false)]));
+    let stderr = run("worker refund").stderr;
+    assert_lacks(&stderr, "the cart is empty");
+    assert!(
+        stderr.contains("there is no receipt") && stderr.ends_with(&console_line("till::refund"))
+    );
+}
+
+#[test]
+fn of_sixty_four_requests_each_record_has_its_own_spans_and_events() {
+    let place = Place::new();
+    let (mut server, lines) = start_on_socket(place.command(examples().join("service"), ""));
+    let url = BufReader::new(server.stdout.take().unwrap()).lines().next().unwrap().unwrap();
+    let is_served = |user: u32| {
+        ureq::get(format!("{url}/carts/{user}")).config().proxy(None).build().call().is_ok()
+    };
+    thread::scope(|scope| {
+        for user in 0..64 {
+            scope.spawn(move || assert_eq!(is_served(user), user % 8 != 0));
+        }
+    });
+    let records = lines.filter_map(|line| serde_json::from_str::<Incident>(&line).ok());
+    let records: Vec<Incident> = records.take(12).collect();
+    server.kill().unwrap();
+    server.wait().unwrap();
+
+    let mut users = BTreeSet::new();
+    for record in records {
+        let user: u32 = record.spans().next().unwrap().1["user"].parse().unwrap();
+        let mut spans = vec![json!({ "name": "request", "fields": { "user": user.to_string() } })];
+        let mut events = vec![
+            "INFO service: listening".to_owned(),
+            format!("INFO service: asking the database for the cart of {user}"),
+        ];
+        if record.kind() == mongoose::Kind::Panic {
+            events.push(format!("INFO service: found the cart user={user} items=0"));
+        } else {
+            spans.push(json!({ "name": "database", "fields": { "table": "carts" } }));
+        }
+        assert_eq!(json!(record)["spans"], json!(spans));
+        assert_eq!(record.breadcrumbs().map(|(_, text)| text).collect::<Vec<_>>(), events);
+        users.insert(user);
+    }
+    assert_eq!(users, (0..64).filter(|user| user % 8 == 0 || user % 16 == 3).collect());
+}
