@@ -52,7 +52,7 @@ pub fn print() {
 /// The literals begin and end with a placeholder, so each must be searched for.
 fn time_matching(project: &Project, rng: &mut fastrand::Rng) {
     let mut words =
-        |count| Vec::from_iter((0..count).map(|_| WORDS[rng.usize(..WORDS.len())])).join(" ");
+        |count| (0..count).map(|_| WORDS[rng.usize(..WORDS.len())]).collect::<Vec<_>>().join(" ");
     let literal =
         |number| format!("fn f{number}() {{ bail!(\"{{}} {} {number} {{}}\") }}\n", words(3));
     project.write("src/bulk0/mod.rs", &(0..10_000).map(literal).collect::<String>());

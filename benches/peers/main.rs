@@ -76,7 +76,7 @@ fn builds(contenders: &[Contender]) {
     for (title, executables) in [
         (
             "Added to a binary with `strip = true`",
-            Vec::from_iter(contenders.iter().map(|contender| contender.stripped.clone())),
+            contenders.iter().map(|contender| contender.stripped.clone()).collect::<Vec<_>>(),
         ),
         (
             "Added to a binary that is stripped afterwards",
@@ -87,7 +87,8 @@ fn builds(contenders: &[Contender]) {
             contenders.iter().map(|contender| contender.shipped.clone()).collect(),
         ),
     ] {
-        let sizes = Vec::from_iter(executables.iter().map(|path| path.metadata().unwrap().len()));
+        let sizes =
+            executables.iter().map(|path| path.metadata().unwrap().len()).collect::<Vec<_>>();
         print_row(title, sizes.iter().map(|size| format!("{} kB", (size - sizes[0]) / 1000)));
     }
     print_row(

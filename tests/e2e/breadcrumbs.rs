@@ -72,7 +72,7 @@ fn a_logger_can_feed_them() {
     let examples = examples();
     for name in ["env_logger", "tracing"] {
         let outcome = Place::new().run(&examples.join(name), "");
-        let [(_, text)] = Vec::from_iter(outcome.incidents[0].breadcrumbs())[..] else {
+        let [(_, text)] = outcome.incidents[0].breadcrumbs().collect::<Vec<_>>()[..] else {
             panic!("{outcome:?}")
         };
         assert!(text.contains("INFO") && text.ends_with("scanned the milk"), "{text}");

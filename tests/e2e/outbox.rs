@@ -140,10 +140,12 @@ fn whatever_the_answers_and_kills_each_report_is_delivered_or_kept_or_dropped_wi
                 file.file_stem().unwrap().to_str().unwrap().rsplit('-').next().unwrap().to_owned()
             });
             let mut accounted =
-                Vec::from_iter(kept.chain(delivered.clone()).chain(dropped.clone()));
-            let mut logged = Vec::from_iter(
-                place.json_log("till.jsonl").iter().map(|incident| incident.event_id().to_owned()),
-            );
+                kept.chain(delivered.clone()).chain(dropped.clone()).collect::<Vec<_>>();
+            let mut logged = place
+                .json_log("till.jsonl")
+                .iter()
+                .map(|incident| incident.event_id().to_owned())
+                .collect::<Vec<_>>();
             accounted.sort();
             logged.sort();
             assert_eq!((accounted, lines), (logged, dropped.len()), "seed {seed}");

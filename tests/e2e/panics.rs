@@ -200,7 +200,7 @@ fn a_chained_hook_is_no_part_of_the_traceback() {
     let [debug, _] = deaths("usual");
     let incident = &Place::new().run(&debug, "chained").incidents[0];
     let functions =
-        Vec::from_iter(incident.traceback().iter().filter_map(|frame| frame.function()));
+        incident.traceback().iter().filter_map(|frame| frame.function()).collect::<Vec<_>>();
     assert_eq!(functions, ["usual::main", "deaths::run", "deaths::hooks::chained", "deaths::bug"]);
 }
 

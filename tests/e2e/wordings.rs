@@ -39,7 +39,7 @@ fn fail(program: &Path, bug: &str, data: &str) -> Incident {
 
 fn assert_keyed_by_function(name: &str, source: &str, builds: &[Build]) {
     let project = Project::of_source(name, source);
-    let programs = Vec::from_iter(builds.iter().map(|&build| project.build(build).join(name)));
+    let programs = builds.iter().map(|&build| project.build(build).join(name)).collect::<Vec<_>>();
     drop(project);
     let long = "é".repeat(50_000);
     for program in &programs {
@@ -112,7 +112,7 @@ fn with_a_box_or_a_string_and_in_other_words() {
                 _ => line.to_owned(),
             }
         });
-        let source = Vec::from_iter(closed).join("\n").replace("cannot sell", "no way to sell");
+        let source = closed.collect::<Vec<_>>().join("\n").replace("cannot sell", "no way to sell");
         assert_keyed_by_function("worded_std", &source, &[Build::DEBUG]);
         let program = Project::of_source("worded_std", &source).program();
         assert_eq!(fail(&program, "bare", "anything").basis(), Basis::ErrorType);

@@ -109,9 +109,9 @@ fn a_record_that_docker_has_cut_in_pieces_is_joined() {
 fn json_records_may_be_an_array_or_indented() {
     let clean = frozen_text("json.log") + &record("00042", 1, "1.0.0", "a \" } { \\");
     let records =
-        Vec::from_iter(clean.lines().map(|line| serde_json::from_str::<Value>(line).unwrap()));
+        clean.lines().map(|line| serde_json::from_str::<Value>(line).unwrap()).collect::<Vec<_>>();
     let indented: String = records.iter().map(|record| format!("{record:#}\n")).collect();
-    let by_line = format!("[\n{}\n]", Vec::from_iter(clean.lines()).join(",\n"));
+    let by_line = format!("[\n{}\n]", clean.lines().collect::<Vec<_>>().join(",\n"));
     for text in [
         json!(records).to_string(),
         format!("{:#}", json!(records)),

@@ -136,7 +136,8 @@ fn no_damage_makes_it_crash() {
         (format!("in/{number}"), bytes)
     };
     let files: Vec<_> = (0..400).map(damage).collect();
-    let place = place_with(&Vec::from_iter(files.iter().map(|(name, bytes)| (&**name, &**bytes))));
+    let place =
+        place_with(&files.iter().map(|(name, bytes)| (&**name, &**bytes)).collect::<Vec<_>>());
     for format in ["table", "json", "csv", "html"] {
         assert_eq!(ask(&place, &format!("top in --format {format}")).status, 0);
     }

@@ -107,7 +107,7 @@ fn bad_input_gets_its_cause_and_is_left_alone() {
         dd if=/dev/zero of=garbled bs=1 seek=$((0x$at + 24)) count=99 conv=notrunc status=none",
     );
     let contents =
-        || Vec::from_iter(files_in(&place.path("")).iter().map(|file| fs::read(file).unwrap()));
+        || files_in(&place.path("")).iter().map(|file| fs::read(file).unwrap()).collect::<Vec<_>>();
     let before = contents();
     for (arguments, cause) in [
         ("done", "it has a frame table already"),

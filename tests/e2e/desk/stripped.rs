@@ -51,9 +51,9 @@ pub fn crash(program: &Path, bug: &str) -> (Incident, String) {
 /// Without repeats, since the optimiser may unroll a recursion.
 fn own_frames(incident: &Incident) -> Vec<(&str, &str, Option<u32>)> {
     let own = incident.traceback().iter().filter(|frame| frame.in_app());
-    let mut frames = Vec::from_iter(
-        own.filter_map(|frame| Some((frame.function()?, frame.file()?, frame.line()))),
-    );
+    let mut frames = own
+        .filter_map(|frame| Some((frame.function()?, frame.file()?, frame.line())))
+        .collect::<Vec<_>>();
     frames.dedup();
     frames
 }
@@ -200,12 +200,13 @@ fn at_every_return_address_the_chain_is_the_one_that_addr2line_gives() {
             let (file, line) = frame.strip_prefix(&root)?.split(" (").next()?.rsplit_once(':')?;
             Some((file.to_owned(), line.parse().ok().filter(|&line: &u32| line > 0)?))
         };
-        let expected = Vec::from_iter(frames.lines().rev().filter_map(own).filter(is_in_function));
+        let expected =
+            frames.lines().rev().filter_map(own).filter(is_in_function).collect::<Vec<_>>();
         let chain = table.chain_at(u64::from_str_radix(address, 16).unwrap()).unwrap_or_default();
         let with_line =
             chain.iter().filter(|link| matches!(link.kind, LinkKind::Line | LinkKind::Column(_)));
         let found = with_line.map(|link| (table.names[link.name as usize].to_owned(), link.line));
-        assert_eq!(Vec::from_iter(found.filter(is_in_function)), expected, "at 0x{address}");
+        assert_eq!(found.filter(is_in_function).collect::<Vec<_>>(), expected, "at 0x{address}");
         chains.insert(expected);
     }
     println!("{} addresses, {} chains", answers.matches("\n0x").count(), chains.len());

@@ -89,7 +89,7 @@ pub fn in_both_builds(program: &str, scenarios: &str, check: impl Fn(&Outcome, &
 /// Each incident's function, and whether it was fatal, in the order in which they happened. That
 /// need not be the log's, as the end of a program does not queue behind an earlier report.
 pub fn blamed(outcome: &Outcome) -> Vec<(&str, bool)> {
-    let mut incidents = Vec::from_iter(&outcome.incidents);
+    let mut incidents = outcome.incidents.iter().collect::<Vec<_>>();
     incidents.sort_by_key(|incident| (incident.is_fatal(), incident.time()));
     incidents
         .into_iter()

@@ -122,18 +122,21 @@ fn describe_incident(incident: &Incident) -> (String, String) {
     let thread =
         Some(incident.thread()).filter(|name| ["main", "worker"].contains(name)).unwrap_or("other");
     let store = incident.session().get("store").map_or("", String::as_str);
-    let fate = if incident.is_fatal() { "fatal" } else { "survived" };
+    let outcome = if incident.is_fatal() { "fatal" } else { "survived" };
     // std's own files differ between compilers.
     let number = match incident.function() {
         Some(function) => format!("{} {function}", incident.identifier()),
         None => incident.basis().to_string(),
     };
     let relay = incident.passed_to().map_or("", |(thread, _)| thread);
-    let mut own =
-        Vec::from_iter(frames.iter().filter(|frame| frame.in_app()).filter_map(Frame::function));
+    let mut own = frames
+        .iter()
+        .filter(|frame| frame.in_app())
+        .filter_map(Frame::function)
+        .collect::<Vec<_>>();
     own.dedup();
     (
-        format!("{fate} {} [{number}] {message:?} {thread}>{relay} {store}", incident.kind()),
+        format!("{outcome} {} [{number}] {message:?} {thread}>{relay} {store}", incident.kind()),
         own.join(" ").replace("cases::failures::", ""),
     )
 }

@@ -125,7 +125,7 @@ pub fn read_and_close_dialog(title: &str) -> String {
     const CLOSE: u32 = 0x10;
     const TEXT_ITEM: i32 = 0xffff;
 
-    let (title, mut text) = (Vec::from_iter(title.encode_utf16().chain([0])), [0; 2000]);
+    let (title, mut text) = (title.encode_utf16().chain([0]).collect::<Vec<_>>(), [0; 2000]);
     // SAFETY: the title ends in a zero, and the length is that of the array.
     unsafe {
         let find = || FindWindowW(std::ptr::null(), title.as_ptr());
