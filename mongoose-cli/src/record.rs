@@ -27,6 +27,8 @@ pub struct Record {
     pub details: Details,
     /// Each is a name and its fields, as the long form has them.
     pub spans: Vec<String>,
+    /// The numbers of the bugs that may have caused it, with spaces between.
+    pub possible_causes: String,
     pub breadcrumbs: Breadcrumbs,
     /// It is only the console's last line, so its time is that of the file.
     pub is_apology: bool,
@@ -109,6 +111,7 @@ impl Record {
             session: Vec::new(),
             details: Details::None,
             spans: Vec::new(),
+            possible_causes: String::new(),
             breadcrumbs: Breadcrumbs::NONE,
             is_apology: false,
         }
@@ -130,7 +133,12 @@ impl Record {
         let session: usize =
             self.session.iter().map(|(key, value)| key.len() + value.len() + 100).sum();
         let spans: usize = self.spans.iter().map(|span| span.len() + 40).sum();
-        details + spans + breadcrumbs + 2 * session + self.message.len()
+        details
+            + spans
+            + breadcrumbs
+            + 2 * session
+            + self.message.len()
+            + self.possible_causes.len()
     }
 
     /// Drops all that only `show` and the HTML page display.
@@ -139,7 +147,7 @@ impl Record {
         self.session.shrink_to_fit();
         self.message = crate::output::shortened(&self.message, 200);
         (self.details, self.breadcrumbs) = (Details::None, Breadcrumbs::NONE);
-        self.spans = Vec::new();
+        (self.spans, self.possible_causes) = (Vec::new(), String::new());
     }
 
     pub fn version(&self) -> Option<&str> {

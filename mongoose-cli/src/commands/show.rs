@@ -127,6 +127,9 @@ fn write_bug(row: &Row, resolvable: Option<&Resolvable>, out: &mut dyn Write) ->
         newest.version().map(|version| format!(", version {}", line(version))).unwrap_or_default();
     writeln!(out, "\nNewest, at {}{version}:\n{}", local_time(newest.time), lines(&traceback))?;
 
+    if !newest.possible_causes.is_empty() {
+        writeln!(out, "\nPossible causes: {}", line(&newest.possible_causes))?;
+    }
     if !newest.spans.is_empty() {
         writeln!(out, "\nSpans, outermost first:")?;
         newest.spans.iter().try_for_each(|span| writeln!(out, "  {}", line(span)))?;

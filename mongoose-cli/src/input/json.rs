@@ -34,6 +34,7 @@ struct Fields<'a> {
     frames: Option<&'a RawValue>,
     passed_to: Option<&'a RawValue>,
     spans: Option<Vec<Span>>,
+    possible_causes: Option<Vec<String>>,
     breadcrumbs: Option<&'a RawValue>,
     session: Option<BTreeMap<String, Value>>,
 }
@@ -143,6 +144,7 @@ impl Fields<'_> {
                 .map(|(key, value)| (key, as_text(value)))
                 .collect(),
             spans: self.spans.into_iter().flatten().map(describe).collect(),
+            possible_causes: self.possible_causes.unwrap_or_default().join(" "),
             breadcrumbs: self
                 .breadcrumbs
                 .map_or(Breadcrumbs::NONE, |raw| Breadcrumbs::Json(owned(raw))),

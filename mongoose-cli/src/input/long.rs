@@ -107,6 +107,7 @@ impl LongRecord {
                 }
             }
             Some("span") => record.spans.push(value.to_owned()),
+            Some("possible_causes") => value.clone_into(&mut record.possible_causes),
             Some("function") => record.function = Some(value.to_owned()),
             Some("supersedes") => record.supersedes = Some(value.to_owned()),
             Some("time") => record.time = value.parse().unwrap_or(record.time),
