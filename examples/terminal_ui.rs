@@ -24,7 +24,7 @@ fn scan() {
 }
 
 fn total(depth: u64) -> u64 {
-    if black_box(true) { black_box(total(depth + 1)) } else { 0 }
+    if black_box(true) { black_box(total(black_box(depth) + 1)) } else { 0 }
 }
 
 #[mongoose::main]
