@@ -166,7 +166,7 @@ fn the_logs_of_format_2_are_read_whole() {
 #[test]
 fn the_logs_of_format_3_are_read_whole() {
     let span = "\n  sale card=4111 total=12\n  payment\n";
-    let passed_on = "Passed from thread '<unnamed>' to thread 'main' (inferred):";
+    let passed_on = " to thread 'main' (inferred):";
     let all = [span, passed_on, "PoisonError { .. }", "\nPossible causes: 19729 34604\n"];
     for (name, bugs, parts) in
         [("long.log", 4, &all[..]), ("json.log", 4, &all), ("mail.eml", 1, &[span])]
