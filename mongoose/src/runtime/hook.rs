@@ -59,6 +59,8 @@ pub fn on_panic(
         return;
     }
 
+    // A destructor or another hook may call `exit` before this panic has been reported.
+    sys::expect_exit();
     let mut panic = Panic::from_hook(info, is_expected, aborts);
     panic.line_timing =
         if runs_other { LineTiming::Never } else { timing(runtime, &panic, traits) };
