@@ -38,8 +38,7 @@ thread_local! {
 /// The name of this thread, as Rust's own panic text shows it.
 pub fn name() -> String {
     // Asking std would give the main thread a handle that is never freed, which valgrind reports.
-    let is_main = THREAD.with(|thread| thread.is_main.get())
-        && sys::thread_number() == Some(sys::process_id().into());
+    let is_main = THREAD.with(|thread| thread.is_main.get());
     if is_main { "main".to_owned() } else { sys::thread_name() }
 }
 
