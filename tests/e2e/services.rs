@@ -83,6 +83,8 @@ fn a_daemon_gets_the_signal_that_it_has_blocked() {
 /// Starts a program whose stderr is a socket, as under journald.
 fn start_on_socket(mut command: Command) -> (std::process::Child, impl Iterator<Item = String>) {
     let (reader, writer) = UnixStream::pair().unwrap();
+    // A line that never comes must fail the test, and not hang it.
+    reader.set_read_timeout(Some(std::time::Duration::from_mins(2))).unwrap();
     let child = command.stderr(OwnedFd::from(writer)).stdout(Stdio::piped()).spawn().unwrap();
     (child, BufReader::new(reader).lines().map(Result::unwrap))
 }
@@ -177,13 +179,16 @@ fn of_sixty_four_requests_each_record_has_its_own_spans_and_events() {
     let is_served = |user: u32| {
         ureq::get(format!("{url}/carts/{user}")).config().proxy(None).build().call().is_ok()
     };
-    thread::scope(|scope| {
+    let records = lines.filter_map(|line| serde_json::from_str::<Incident>(&line).ok());
+    let records: Vec<Incident> = thread::scope(|scope| {
+        // The socket is read all along, as a collector reads it. If it stayed full for a second,
+        // records would go to the default log instead.
+        let collector = scope.spawn(|| records.take(12).collect());
         for user in 0..64 {
             scope.spawn(move || assert_eq!(is_served(user), user % 8 != 0));
         }
+        collector.join().unwrap()
     });
-    let records = lines.filter_map(|line| serde_json::from_str::<Incident>(&line).ok());
-    let records: Vec<Incident> = records.take(12).collect();
     server.kill().unwrap();
     server.wait().unwrap();
 
