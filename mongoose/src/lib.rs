@@ -167,8 +167,8 @@ macro_rules! reporters {
 /// ```
 ///
 /// A panic hook that was installed before it still runs, after Mongoose's, unless there is a
-/// [`Redactor`]. Unwinding goes on after the report, unless `exit_code` is given. Make the guard first, so that
-/// it is dropped last.
+/// [`Redactor`]. Unwinding goes on after the report, unless `exit_code` is given. Make the guard
+/// first, so that it is dropped last.
 #[macro_export]
 macro_rules! start {
     ($($options:tt)*) => {
