@@ -87,7 +87,12 @@ impl Contender {
         let started = Instant::now();
         let status = command.stderr(Stdio::null()).status().unwrap();
         let time = started.elapsed();
-        assert_eq!(status.code(), Some(if scenario == "panic" { 101 } else { 0 }), "{}", self.name);
+        let expected = match scenario {
+            "panic" => Some(101),
+            "segfault" => None,
+            _ => Some(0),
+        };
+        assert_eq!(status.code(), expected, "{}", self.name);
         time
     }
 }

@@ -50,11 +50,12 @@ fn print_row(title: &str, cells: impl IntoIterator<Item = String>) {
 
 fn times(contenders: &[Contender]) {
     type Choice = fn(&Contender) -> &Path;
-    let rows: [(_, Choice, _, _); 5] = [
+    let rows: [(_, Choice, _, _); 6] = [
         ("Start and exit", |it| &it.plain, "healthy", 2000),
         ("Panic to exit", |it| &it.plain, "panic", 500),
         ("Panic to exit, with `strip = true`", |it| &it.stripped, "panic", 500),
         ("Panic to exit, after `mongoose strip` or `strip`", |it| &it.shipped, "panic", 500),
+        ("Segfault to exit", |it| &it.plain, "segfault", 500),
         ("2,000 caught panics", |it| &it.plain, "catch-many", 40),
     ];
     for (title, executable, scenario, rounds) in rows {
