@@ -9,7 +9,7 @@ use crate::sys;
 pub const FRAME_LIMIT: usize = 1000;
 const END: usize = FRAME_LIMIT / 2;
 /// Bounds the walk of a stack that is corrupt, or endless to the unwinder.
-const LONGEST_WALK: usize = 2_000_000;
+pub const LONGEST_WALK: usize = 2_000_000;
 
 /// Runs `body`, and ends this thread's walks there.
 #[inline(never)]
@@ -35,6 +35,8 @@ pub struct Stack {
     gap: u64,
     /// A ring, once it is full: each frame that is dropped moves its start on by one.
     outer: Vec<usize>,
+    /// The addresses that were found by scanning the stack.
+    inferred: Vec<usize>,
 }
 
 /// A frame that is kept, with the number cut just before it.
@@ -55,12 +57,15 @@ impl Stack {
     #[inline(always)]
     pub fn above(floor: usize) -> Self {
         let mut stack = Self { inner: Vec::with_capacity(32), ..Self::default() };
-        sys::walk_stack(&mut up_to_base(|address, stack_pointer| {
+        let (base, mut count) = (THREAD.with(|thread| thread.stack_base.get()), 0);
+        sys::walk_stack(&mut |address, stack_pointer| {
             // Some unwinders do not give it.
-            if stack_pointer > floor || stack_pointer == 0 {
+            if (stack_pointer > floor && stack_pointer <= base) || stack_pointer == 0 {
                 stack.push(address);
             }
-        }));
+            count += 1;
+            stack_pointer <= base && count < LONGEST_WALK
+        });
         stack
     }
 
@@ -86,7 +91,7 @@ impl Stack {
     }
 
     pub fn set_gap(&mut self, gap: u64) {
-        self.gap = if self.outer.len() == END { gap } else { 0 };
+        self.gap = if self.outer.len() == END { gap.min(LONGEST_WALK as u64) } else { 0 };
     }
 
     /// Adds the next frame outwards.
@@ -99,6 +104,16 @@ impl Stack {
             self.outer[self.gap as usize % END] = address;
             self.gap += 1;
         }
+    }
+
+    pub fn mark_inferred(&mut self, address: usize) {
+        if !self.is_inferred(address) && self.inferred.len() < FRAME_LIMIT {
+            self.inferred.push(address);
+        }
+    }
+
+    pub fn is_inferred(&self, address: usize) -> bool {
+        self.inferred.contains(&address)
     }
 
     pub fn innermost_first(&self) -> Vec<usize> {
@@ -118,6 +133,18 @@ impl Stack {
             }
         }
         cycle
+    }
+
+    /// The addresses outside `cycle` on the side of `main`, outermost first. Unlike those at the top
+    /// of the stack, they are the same wherever it ran out.
+    pub fn callers_of(&self, cycle: &[usize]) -> Vec<usize> {
+        let mut outwards = Vec::new();
+        for address in self.innermost_first().into_iter().skip(self.inner.len() / 2) {
+            if !cycle.contains(&address) {
+                outwards.insert(0, address);
+            }
+        }
+        outwards
     }
 
     /// Returns the frames outermost first, with each long recursion folded to its first three rounds.
@@ -149,18 +176,6 @@ impl Stack {
             at += step;
         }
         kept
-    }
-}
-
-/// Makes a walk of this thread's stack end at its base.
-pub fn up_to_base(mut visit: impl FnMut(usize, usize)) -> impl FnMut(usize, usize) -> bool {
-    let (base, mut count) = (THREAD.with(|thread| thread.stack_base.get()), 0);
-    move |address, stack_pointer| {
-        count += 1;
-        if stack_pointer <= base {
-            visit(address, stack_pointer);
-        }
-        stack_pointer <= base && count < LONGEST_WALK
     }
 }
 

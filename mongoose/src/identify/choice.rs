@@ -30,6 +30,10 @@ pub struct Evidence<'a> {
     pub has_lines: bool,
     /// After an overflow, the frames of the recursion that filled the stack.
     pub recursion: Vec<&'a Frame>,
+    /// If that has none of the user's functions, the user's frames between `main` and it.
+    pub callers_of_recursion: Option<Vec<&'a Frame>>,
+    /// Whether the signal is the abort that follows a failed allocation.
+    pub is_failed_allocation: bool,
     /// After a signal, each address that lies in a module, innermost first.
     pub sites: Vec<Site>,
 }
@@ -41,6 +45,8 @@ pub struct Site {
     /// Whether it is in the program itself, and not in a library like libc.
     pub is_in_program: bool,
     pub is_in_recursion: bool,
+    /// Whether it was found by scanning, because the function that it called has no unwind table.
+    pub is_inferred: bool,
 }
 
 /// A failure's key, and the function and location that it was made from.
@@ -98,12 +104,10 @@ pub fn choose(blame: &Blame, evidence: &Evidence, locator: &Locator, keying: Key
         }
         verdict.call_path = Some(path);
     }
+    // One size that is too large ends in `capacity overflow`, and another in a failed allocation.
+    let is_in_other_code = verdict.basis == Basis::Location || evidence.is_failed_allocation;
     match evidence.own.last() {
-        Some(caller)
-            if keying == Keying::Caller
-                && verdict.basis == Basis::Location
-                && evidence.has_lines =>
-        {
+        Some(caller) if keying == Keying::Caller && is_in_other_code && evidence.has_lines => {
             let key = key_of(caller, locator);
             Verdict {
                 call_path: verdict.call_path,
@@ -147,10 +151,11 @@ pub fn by_wording(texts: &[String], locator: &Locator) -> Option<Blame> {
 }
 
 /// Blames a signal on the user's innermost function. In a recursion, any function of the cycle may
-/// be the innermost when the stack runs out, so the one whose key sorts first is blamed.
+/// be the innermost when the stack runs out, so the one whose key sorts first is blamed. If the
+/// cycle has none of the user's, it is the function that led into it.
 fn in_function(signal: &str, evidence: &Evidence, locator: &Locator) -> Option<Verdict> {
     let least = evidence.recursion.iter().min_by_key(|frame| (key_of(frame, locator), frame.line));
-    let frame = least.or(evidence.own.last())?;
+    let frame = least.or(evidence.callers_of_recursion.as_ref().unwrap_or(&evidence.own).last())?;
     Some(Verdict::of_frame(key::signal_in(signal, &key_of(frame, locator)), Basis::Function, frame))
 }
 
@@ -158,7 +163,9 @@ fn in_function(signal: &str, evidence: &Evidence, locator: &Locator) -> Option<V
 /// because a fault inside libc says less than the call that led there.
 fn at_offsets(signal: &str, sites: &[Site]) -> Verdict {
     let in_program = || sites.iter().filter(|site| site.is_in_program);
-    let most = if signal == "SIGABRT" { OFFSETS_FOR_ABORT } else { 1 };
+    // A libc that is linked into the program is known by its lack of unwind tables.
+    let is_in_libc = in_program().nth(1).is_some_and(|caller| caller.is_inferred);
+    let most = if signal == "SIGABRT" { OFFSETS_FOR_ABORT } else { 1 + usize::from(is_in_libc) };
     let mut chosen: Vec<&Site> =
         match in_program().filter(|site| site.is_in_recursion).min_by_key(|site| site.offset) {
             Some(least) => vec![least],

@@ -49,6 +49,8 @@ pub struct Frame {
     /// The crate of a frame that has an offset in place of a name.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) dependency: Option<String>,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) inferred: bool,
     #[serde(skip_serializing_if = "is_zero")]
     pub(crate) omitted_before: u64,
 }
@@ -104,7 +106,8 @@ impl FromIterator<Frame> for Traceback {
 }
 
 impl Frame {
-    /// The function's path, without generics or closure marks.
+    /// The function's path, without generics or closure marks. A function of std keeps them in
+    /// the recursion of a stack overflow, where they are what tells the bug.
     pub fn function(&self) -> Option<&str> {
         self.function.as_deref()
     }
@@ -144,6 +147,12 @@ impl Frame {
         self.offset
     }
 
+    /// Whether the frame is a guess. Where the code that it called has no unwind table, as in musl,
+    /// a native crash's caller is found by scanning the stack.
+    pub fn is_inferred(&self) -> bool {
+        self.inferred
+    }
+
     /// How many frames were cut just before this one, as repeats or to keep to a limit.
     pub fn omitted_before(&self) -> u64 {
         self.omitted_before
@@ -173,8 +182,10 @@ impl fmt::Display for Traceback {
         let belong_together = |a: &Frame, b: &Frame| {
             is_folded(a) && is_folded(b) && a.module == b.module && b.omitted_before == 0
         };
+        let mut end = 0;
         for run in self.frames.chunk_by(belong_together) {
             let first = &run[0];
+            end += run.len();
             if first.omitted_before > 0 {
                 write!(f, "\n  [{} omitted]", Frames(first.omitted_before))?;
             }
@@ -182,6 +193,12 @@ impl fmt::Display for Traceback {
                 (Some(_), _) => write_unresolved(f, run)?,
                 (None, true) => write_dependencies(f, run)?,
                 (None, false) => write!(f, "\n  {first}")?,
+            }
+            if run.iter().any(Frame::is_inferred) {
+                f.write_str(" (inferred)")?;
+            }
+            if self.frames.get(end).is_some_and(|next| next.omitted_before > 0) {
+                write_recursion(f, run)?;
             }
             if let Some(source) = &first.source {
                 write!(f, "\n    {}", Escaped::line(source))?;
@@ -208,6 +225,19 @@ fn write_unresolved(f: &mut fmt::Formatter<'_>, run: &[Frame]) -> fmt::Result {
 
 fn write_dependencies(f: &mut fmt::Formatter<'_>, run: &[Frame]) -> fmt::Result {
     write!(f, "\n  [{} in {}]", Frames(run.len() as u64), Escaped::line(&crates_of(run)))
+}
+
+/// Names the functions that repeat in a folded run, since they are why frames were cut after it.
+fn write_recursion(f: &mut fmt::Formatter<'_>, run: &[Frame]) -> fmt::Result {
+    let mut named = Vec::new();
+    for frame in run {
+        let is_repeated = run.iter().filter(|other| other.function == frame.function).count() >= 3;
+        if let Some(function) = frame.function().filter(|name| is_repeated && !named.contains(name)) {
+            write!(f, "\n    repeats: {}", Escaped::line(function))?;
+            named.push(function);
+        }
+    }
+    Ok(())
 }
 
 fn crates_of(run: &[Frame]) -> String {

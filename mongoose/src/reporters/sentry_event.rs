@@ -1,5 +1,7 @@
 //! An incident as a Sentry event.
 
+use std::env::consts::OS;
+
 use mongoose_format::text;
 use serde_json::{Value, json};
 
@@ -124,11 +126,12 @@ fn stacktrace(traceback: &Traceback) -> Value {
 }
 
 fn image(image: &Image) -> Option<Value> {
-    let is_windows = std::env::consts::OS == "windows";
+    let (is_windows, is_macos) = (OS == "windows", OS == "macos");
     let byte = |at: usize| image.build_id.get(2 * at..2 * at + 2).unwrap_or("00");
-    // A debug id is a GUID, whose first three fields are little-endian in the file.
-    let fields: [&[usize]; 5] =
-        [&[3, 2, 1, 0], &[5, 4], &[7, 6], &[8, 9], &[10, 11, 12, 13, 14, 15]];
+    // A debug id is a GUID, whose first three fields are little-endian in the file, except in Mach-O.
+    let [a, b, c]: [&[usize]; 3] =
+        if is_macos { [&[0, 1, 2, 3], &[4, 5], &[6, 7]] } else { [&[3, 2, 1, 0], &[5, 4], &[7, 6]] };
+    let fields = [a, b, c, &[8, 9], &[10, 11, 12, 13, 14, 15]];
     let text = |field: &[usize]| field.iter().map(|&at| byte(at)).collect::<String>();
     let mut debug_id = fields.map(text).join("-");
     if is_windows {
@@ -137,14 +140,17 @@ fn image(image: &Image) -> Option<Value> {
         debug_id += &format!("-{age:x}");
     }
     let mut described = json!({
-        "type": if is_windows { "pe" } else { "elf" },
+        "type": if is_windows { "pe" } else if is_macos { "macho" } else { "elf" },
         "code_file": image.module,
         "debug_file": image.module,
         "debug_id": debug_id,
         "image_addr": format!("{:#x}", image.address.0),
-        "image_vmaddr": format!("{:#x}", image.linked_at.0),
         "image_size": image.size,
     });
+    // On macOS our offsets count from the header, and the server finds its address in the dSYM.
+    if !is_macos {
+        described["image_vmaddr"] = format!("{:#x}", image.linked_at.0).into();
+    }
     if !is_windows {
         described["code_id"] = image.build_id.as_str().into();
     }

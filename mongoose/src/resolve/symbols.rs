@@ -5,7 +5,7 @@ use mongoose_format::frames::{Origin, Symbol};
 use mongoose_format::text;
 
 use super::seal;
-use crate::sys::{Executable, Module, SYMBOLS_ARE_IN_EXECUTABLE, stderr};
+use crate::sys::{self, Executable, Module, SYMBOLS_ARE_IN_EXECUTABLE, SYMBOLS_LACK_SIZES, stderr};
 
 /// Finds the functions at an address of this process, the innermost first. The macros choose one
 /// by how the program is being linked, and the linker drops the code of the others.
@@ -79,9 +79,37 @@ fn in_debug_info(tables: &mut Tables, module: &Module, offset: usize) -> Vec<Sym
     if let Some(table) = tables.frames(module) {
         return in_frame_table(table, offset);
     }
+    let address = module.bias.wrapping_add(offset);
+    let mut symbols = resolve(address);
+    if SYMBOLS_LACK_SIZES && is_neighbours_name(&symbols, sys::function_start(address), &resolve) {
+        return Vec::new();
+    }
+    // Line tables give only bare names, and a file that has been deleted or replaced gives none.
+    if symbols.last().is_none_or(|outermost| !text::contains(&outermost.name, "::")) {
+        match (in_symbol_table(tables, module, offset).pop(), symbols.last_mut()) {
+            (Some(found), Some(outermost)) => outermost.name = found.name,
+            (found, _) => symbols.extend(found),
+        }
+    }
+    symbols
+}
+
+/// Whether `symbols` only name the last symbol before a function that has none of its own. The
+/// byte before the function's `start` then has that name too. Debug info is always right.
+fn is_neighbours_name(
+    symbols: &[Symbol],
+    start: Option<usize>,
+    resolve: &dyn Fn(usize) -> Vec<Symbol>,
+) -> bool {
+    let [Symbol { name, file: None, .. }] = symbols else { return false };
+    let before = |start: usize| resolve(start.wrapping_sub(1));
+    start.map(before).is_none_or(|before| before.iter().any(|symbol| symbol.name == *name))
+}
+
+fn resolve(address: usize) -> Vec<Symbol> {
     let mut symbols = Vec::new();
-    // `resolve` expects a return address, and steps back by one.
-    backtrace::resolve(module.bias.wrapping_add(offset).wrapping_add(1) as *mut _, |symbol| {
+    // It expects a return address, and steps back by one.
+    backtrace::resolve(address.wrapping_add(1) as *mut _, |symbol| {
         symbols.push(Symbol {
             name: symbol.name().map_or_else(String::new, |name| format!("{name:#}")),
             file: symbol.filename().map(|file| file.to_string_lossy().into_owned()),
@@ -90,13 +118,6 @@ fn in_debug_info(tables: &mut Tables, module: &Module, offset: usize) -> Vec<Sym
             origin: Origin::Compiler,
         });
     });
-    // Line tables give only bare names, and a file that has been deleted or replaced gives none.
-    if symbols.last().is_none_or(|outermost| !text::contains(&outermost.name, "::")) {
-        match (in_symbol_table(tables, module, offset).pop(), symbols.last_mut()) {
-            (Some(found), Some(outermost)) => outermost.name = found.name,
-            (found, _) => symbols.extend(found),
-        }
-    }
     symbols
 }
 
@@ -125,5 +146,24 @@ fn in_frame_table(table: &FrameTable, offset: usize) -> Vec<Symbol> {
         None => Vec::new(),
         Some([]) => vec![Symbol { origin: Origin::Runtime, ..Symbol::default() }],
         Some(chain) => chain.iter().rev().map(symbol).collect(),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_function_without_a_symbol_does_not_take_the_name_of_the_one_before() {
+        // Functions begin at 10, 20 and 30, and the one at 30 has no symbol.
+        let resolve = |address| {
+            let name = if address < 20 { "_mh_execute_header" } else { "shop::exported" };
+            vec![Symbol { name: name.to_owned(), ..Symbol::default() }]
+        };
+        let is_wrong = |address, start| is_neighbours_name(&resolve(address), start, &resolve);
+        assert!(is_wrong(15, Some(10)) && is_wrong(35, Some(30)) && is_wrong(25, None));
+        assert!(!is_wrong(25, Some(20)));
+        let with_file = Symbol { file: Some("src/main.rs".to_owned()), ..resolve(35).remove(0) };
+        assert!(!is_neighbours_name(&[with_file], Some(30), &resolve));
     }
 }

@@ -2,7 +2,7 @@
 
 use std::fmt::Write;
 
-use mongoose_format::frames::{NamedFrame, Origin};
+use mongoose_format::frames::{NamedFrame, Origin, Symbol};
 use mongoose_format::locate::Locator;
 
 use super::modules::Modules;
@@ -12,10 +12,13 @@ use crate::capture::failure::Place;
 use crate::capture::stack::{FRAME_LIMIT, Kept, Stack};
 use crate::identify::choice::Site;
 use crate::incident::{Frame, Hex, Image, Traceback};
-use crate::sys::Module;
+use crate::sys::{self, Module};
 
 /// `_start` and libc's frames around it, or those that start a thread, are never more than this.
 const START_UP_FRAMES: usize = 3;
+
+/// There are fewer frames than this between `handle_alloc_error` and the signal of its abort.
+const FRAMES_OF_ABORT: usize = 24;
 
 /// A frame, and the line at which its function begins if the map named it.
 struct Named {
@@ -47,6 +50,8 @@ pub struct Resolver<'a> {
     pub modules: Modules<'a>,
     pub lookup: Lookup,
     pub tables: &'a mut Tables,
+    /// Addresses whose frames are shown even if they are Rust's own.
+    pub shown: Vec<usize>,
 }
 
 impl Resolver<'_> {
@@ -67,6 +72,13 @@ impl Resolver<'_> {
             if let Some(named) = trace.frames.get_mut(first) {
                 named.frame.omitted_before = std::mem::take(&mut omitted);
             }
+            for named in &mut trace.frames[first..] {
+                named.frame.inferred = stack.is_inferred(address);
+            }
+        }
+        // The frames after the last cut were all Rust's own, so the mark moves up by one.
+        if let Some(last) = trace.frames.last_mut() {
+            last.frame.omitted_before += omitted;
         }
         if let Some(place) = place {
             self.add_place(&mut trace, place);
@@ -89,9 +101,21 @@ impl Resolver<'_> {
                 offset: offset as u64,
                 is_in_program: self.modules.is_in_program(address),
                 is_in_recursion: recursion.contains(&address),
+                is_inferred: stack.is_inferred(address),
             })
         };
         stack.innermost_first().into_iter().filter_map(site).collect()
+    }
+
+    /// Whether `stack` ends in the handler that std calls when an allocation fails.
+    pub fn is_in_allocation_failure(&self, stack: &Stack) -> bool {
+        let handler = std::alloc::handle_alloc_error as *const () as usize;
+        let is_in_handler = |&address: &usize| {
+            let here = self.modules.locate_here(address);
+            let here = here.map(|(module, offset)| module.bias.wrapping_add(offset));
+            here.and_then(sys::function_start) == Some(handler)
+        };
+        stack.innermost_first().iter().take(FRAMES_OF_ABORT).any(is_in_handler)
     }
 
     fn name_of(&self, module: &Module) -> String {
@@ -118,7 +142,13 @@ impl Resolver<'_> {
                 trace.frames.push(Named { frame, first_line: None });
                 continue;
             }
-            let Some(named) = self.locator.name_frame(&symbol).map(Named::from) else { continue };
+            let Some(named) = self.locator.name_frame(&symbol).map(Named::from) else {
+                if self.shown.contains(&address) {
+                    let frame = self.of_runtime(symbol, address);
+                    trace.frames.push(Named { frame, first_line: None });
+                }
+                continue;
+            };
             if named.first_line.is_some() {
                 trace.has_lines |= symbol.file.is_some();
                 trace.hints.extend(symbol.file);
@@ -132,6 +162,15 @@ impl Resolver<'_> {
                 innermost.frame.address = Some(Hex(address as u64));
             }
         }
+    }
+
+    /// A frame of Rust's own code, which the frame table does not name.
+    fn of_runtime(&self, symbol: Symbol, address: usize) -> Frame {
+        if symbol.name.is_empty() {
+            return Frame { dependency: Some("std".to_owned()), ..self.unresolved(address) };
+        }
+        let file = symbol.file.map(|file| self.locator.display_path(&file));
+        Frame { function: Some(symbol.name), file, line: symbol.line, ..Frame::default() }
     }
 
     fn unresolved(&self, address: usize) -> Frame {

@@ -23,7 +23,7 @@ use crate::outcome::{Ending, Tracked};
 use crate::program::Program;
 use crate::resolve::modules::Modules;
 use crate::resolve::symbols::{Lookup, Tables};
-use crate::resolve::trace::Resolver;
+use crate::resolve::trace::{Resolver, Trace};
 use crate::sys::{self, Module, folders, lock, stderr};
 
 /// A `fork` waits for both of these, so that its child finds no lock taken.
@@ -151,6 +151,7 @@ impl Assembly<'_> {
             modules: Modules::new(self.assembler.crashed_modules.get().map(Vec::as_slice)),
             lookup: self.lookup,
             tables: self.tables,
+            shown: Vec::new(),
         }
     }
 
@@ -228,20 +229,31 @@ impl Assembly<'_> {
     fn of_failure(&mut self, failure: &Failure, fatal: bool) -> Incident {
         let (assembler, program) = (self.assembler, self.program);
         let mut resolver = self.resolver();
-        let trace = resolver.trace(&failure.stack, failure.place());
-        let (cycle, sites) = match failure.blame {
-            Blame::Signal { overflow, .. } => {
-                let cycle = if overflow { failure.stack.cycle() } else { Vec::new() };
-                let sites = resolver.sites(&failure.stack, &cycle);
-                (cycle, sites)
+        let (stack, mut message) = (&failure.stack, failure.message.clone());
+        let (mut cycle, mut sites, mut is_failed_allocation) = (Vec::new(), Vec::new(), false);
+        if let Blame::Signal { name, overflow } = &failure.blame {
+            if *overflow {
+                cycle = stack.cycle();
             }
-            _ => Default::default(),
-        };
+            sites = resolver.sites(stack, &cycle);
+            is_failed_allocation = name == "SIGABRT" && resolver.is_in_allocation_failure(stack);
+        }
+        if is_failed_allocation {
+            message = "SIGABRT: an allocation failed".to_owned();
+        }
         let recursion = resolver.frames_at(&cycle);
+        let mut callers_of_recursion = None;
+        if !cycle.is_empty() && recursion.own().is_empty() {
+            callers_of_recursion = Some(resolver.frames_at(&stack.callers_of(&cycle)));
+            resolver.shown = cycle;
+        }
+        let trace = resolver.trace(stack, failure.place());
         let evidence = Evidence {
             own: trace.own(),
             has_lines: trace.has_lines,
             recursion: recursion.own(),
+            callers_of_recursion: callers_of_recursion.as_ref().map(Trace::own),
+            is_failed_allocation,
             sites,
         };
         let verdict =
@@ -268,7 +280,7 @@ impl Assembly<'_> {
             fatal,
             kind: failure.kind.into(),
             count: 1,
-            message: failure.message.clone(),
+            message,
             function: verdict.function,
             location: verdict.location,
             thread: text::cut(&failure.thread, 256),

@@ -49,6 +49,8 @@ fn claim(fault: Fault, limits: TimeLimits) -> bool {
         at,
         is_abort: fault.is_abort || is_cut_short,
         is_unwinding: thread::panicking(),
+        is_on_main_thread: THREAD.with(|thread| thread.is_main.get()),
+        stack_base: THREAD.with(|thread| thread.stack_base.get()),
     });
     supervisor::wait_for(Purpose::Report, at + HEAD_START);
     true
@@ -75,15 +77,17 @@ fn send_fault(crash: &dyn CrashContext, process: u32) {
         consent: consent::save(),
         has_late_redactor: HAS_LATE_REDACTOR.load(SeqCst),
         is_json: stderr::is_json(),
-        is_on_main_thread: THREAD.with(|thread| thread.is_main.get()),
+        is_on_main_thread: ending::crash().is_some_and(|crash| crash.is_on_main_thread),
         process,
     };
     send::fault(crash, switches);
 }
 
 fn send_details(crash: &dyn CrashContext) {
-    let abort = ending::crash().filter(|crash| crash.is_abort);
-    send::details(crash, abort.is_some_and(|abort| send_panic(crash, abort)));
+    let facts = ending::crash();
+    let has_story = facts.is_some_and(|facts| facts.is_abort && send_panic(crash, facts));
+    send::details(crash, has_story);
+    send::stack(crash, facts.map_or(usize::MAX, |facts| facts.stack_base));
 }
 
 /// Sends the panic that an abort ends, and returns whether there is one.

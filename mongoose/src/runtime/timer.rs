@@ -38,7 +38,7 @@ fn schedule_at(runtime: &Arc<Runtime>, locked: &mut State, due: Duration) {
 
 /// A crash as the tracker knows it, if it is an abort.
 pub fn abort_of(crash: Crash, locked: &State) -> Option<Abort> {
-    let Crash { thread, at, is_abort, is_unwinding } = crash;
+    let Crash { thread, at, is_abort, is_unwinding, .. } = crash;
     is_abort.then(|| Abort { thread, is_unwinding, at: locked.time_of(at) })
 }
 

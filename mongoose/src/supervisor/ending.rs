@@ -29,6 +29,9 @@ pub struct Crash {
     pub is_abort: bool,
     /// Whether the thread was unwinding a panic.
     pub is_unwinding: bool,
+    pub is_on_main_thread: bool,
+    /// The frames above this address are those that called the user's `main`.
+    pub stack_base: usize,
 }
 
 struct Ending {

@@ -32,7 +32,7 @@ pub use sync::{Condition, TimedGuard, TimedMutex, lock};
 #[cfg(any(feature = "_sender", feature = "testing"))]
 pub use system::is_privileged;
 pub use system::{
-    CLOSED_PIPE_CODES, Executable, SYMBOLS_ARE_IN_EXECUTABLE, Terminal, appendable, at_exit,
+    CLOSED_PIPE_CODES, Executable, SYMBOLS_ARE_IN_EXECUTABLE, SYMBOLS_LACK_SIZES, function_start, Terminal, appendable, at_exit,
     at_fork, crash_to_report, each_module, expect_exit, is_reporting_crash, is_same_file,
     keep_loaded, local_time, lock_file, nothing_catches_in, output_is_closed, process_id,
     stop_watching_crashes, thread_name, thread_number, try_lock_file, walk_stack, watch_crashes,
@@ -42,4 +42,4 @@ pub use system::{
 pub use system::{has_other_threads, show_dialog};
 #[cfg(feature = "testing")]
 pub use system::{status_from_number, status_to_number};
-pub use types::{Calendar, CrashContext, CrashHooks, Fault, Module, TimeLimits};
+pub use types::{Calendar, CrashContext, CrashHooks, CrashedFrame, Fault, Module, TimeLimits};

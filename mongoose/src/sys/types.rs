@@ -51,18 +51,28 @@ pub struct TimeLimits {
     pub total: Duration,
 }
 
+/// One frame of a crashed thread.
+#[derive(Clone, Copy)]
+pub struct CrashedFrame {
+    /// An address within its current instruction.
+    pub address: usize,
+    pub stack_pointer: usize,
+    /// Whether it was found by scanning the stack.
+    pub is_inferred: bool,
+}
+
 /// A crashed thread, and the way to the fresh run that will report it.
 pub trait CrashContext {
     fn fault(&self) -> Fault;
     /// The name may be cut short or empty.
     fn with_thread_name(&self, take: &mut dyn FnMut(&[u8]));
-    /// Visits the frames, innermost first. It may fault, and then it never returns.
-    fn walk(&self, visit: StackVisitor);
+    /// Visits the frames, innermost first. False ends the walk. It may fault, and then it never returns.
+    fn walk(&self, visit: &mut dyn FnMut(CrashedFrame) -> bool);
     fn send(&self, bytes: &[u8]);
 }
 
-/// The runtime's part in a crash. None of these may allocate or wait for a lock, and each sees
-/// the crashed thread's thread-locals.
+/// The runtime's part in a crash. None of these may allocate or wait for a lock. The two that send
+/// may run on another thread, or in another process.
 #[cfg_attr(not(unix), allow(dead_code, reason = "not every system needs every one"))]
 pub struct CrashHooks {
     pub limits: TimeLimits,

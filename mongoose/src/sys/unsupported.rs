@@ -10,6 +10,11 @@ use super::types::{Calendar, CrashHooks, Module, ModuleVisitor, StackVisitor};
 
 pub const CLOSED_PIPE_CODES: &[i32] = &[];
 pub const SYMBOLS_ARE_IN_EXECUTABLE: bool = false;
+pub const SYMBOLS_LACK_SIZES: bool = false;
+
+pub fn function_start(_: usize) -> Option<usize> {
+    None
+}
 
 pub fn with_async_signals_blocked<T>(work: impl FnOnce() -> T) -> T {
     work()

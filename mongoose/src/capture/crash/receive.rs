@@ -108,6 +108,8 @@ impl Fields {
             });
         } else if tag == Tag::Frames as u8 {
             words.by_ref().for_each(|address| self.stack.push(address));
+        } else if tag == Tag::InferredFrame as u8 {
+            self.stack.mark_inferred(words.next()?);
         } else if tag == Tag::PanicFrame as u8 {
             self.panic_stack.push(words.next()?);
         } else if tag == Tag::Panic as u8 {
@@ -149,7 +151,8 @@ impl Fields {
 
     fn signal(&mut self) -> Failure {
         let (name, meaning) = (self.take_text(Tag::Signal), self.take_text(Tag::Meaning));
-        let overflow = self.get(Tag::IsOverflow) == [1];
+        // A fault beside a stack pointer that leads to no caller comes of a wild stack pointer.
+        let overflow = self.get(Tag::IsOverflow) == [1] && self.stack.innermost_first().len() != 1;
         let message = match words(self.get(Tag::Address)).next() {
             _ if overflow => format!("{name}: stack overflow"),
             Some(address) => format!("{name}: {meaning} at {address:#x}"),

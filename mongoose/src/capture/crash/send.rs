@@ -3,8 +3,9 @@
 use super::wire::{Relation, Switches, Tag};
 use crate::capture::breadcrumbs::{self, Crumb};
 use crate::capture::failure::{Blame, Failure, Story};
-use crate::capture::{session, stack};
-use crate::sys::{self, CrashContext};
+use crate::capture::session;
+use crate::capture::stack::LONGEST_WALK;
+use crate::sys::{self, CrashContext, CrashedFrame};
 
 /// The first frames go one by one, so that a fault in the unwinder loses none before it.
 const SENT_SINGLY: usize = 1000;
@@ -87,8 +88,8 @@ pub fn ids(crash: &dyn CrashContext, event_id: u128, supersedes: Option<u128>) {
     }
 }
 
-/// Sends the session info, the modules, the breadcrumbs and the stack. What is safest to read goes
-/// first. If a story has been sent, the breadcrumbs were its own.
+/// Sends the session info, the modules and the breadcrumbs. What is safest to read goes first.
+/// If a story has been sent, the breadcrumbs were its own.
 pub fn details(crash: &dyn CrashContext, has_story: bool) {
     session::visit_after_crash(&mut |key, value| {
         send(crash, Tag::SessionKey, key.as_bytes());
@@ -102,16 +103,26 @@ pub fn details(crash: &dyn CrashContext, has_story: bool) {
     if !has_story {
         breadcrumbs::visit_after_crash(&mut |crumb| breadcrumb(crash, crumb));
     }
+}
 
+/// Sends the frames whose stack pointer is not above `base`.
+pub fn stack(crash: &dyn CrashContext, base: usize) {
     let mut batch = [[0; size_of::<usize>()]; 128];
     let (mut filled, mut count) = (0, 0);
-    crash.walk(&mut stack::up_to_base(|address, _| {
+    crash.walk(&mut |CrashedFrame { address, stack_pointer, is_inferred }| {
+        if stack_pointer > base && count > 0 {
+            return false;
+        }
+        if is_inferred {
+            send_words(crash, Tag::InferredFrame, [address]);
+        }
         batch[filled] = address.to_ne_bytes();
         (filled, count) = (filled + 1, count + 1);
         if filled == batch.len() || count <= SENT_SINGLY {
             send(crash, Tag::Frames, batch[..filled].as_flattened());
             filled = 0;
         }
-    }));
+        count < LONGEST_WALK
+    });
     send(crash, Tag::Frames, batch[..filled].as_flattened());
 }

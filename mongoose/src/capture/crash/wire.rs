@@ -35,6 +35,8 @@ pub enum Tag {
     ModuleName,
     BuildId,
     Module,
+    /// An address among the frames that was found by scanning the stack.
+    InferredFrame,
     Frames,
 }
 

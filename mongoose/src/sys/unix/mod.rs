@@ -4,15 +4,30 @@ mod catchers;
 mod crash;
 #[cfg(feature = "dialog")]
 mod dialog;
+#[cfg(any(target_os = "linux", target_os = "freebsd"))]
+mod elf_images;
 mod files;
 #[cfg(target_os = "linux")]
 mod linux;
+#[cfg(target_os = "macos")]
+mod mach_o_images;
 #[cfg(not(target_os = "linux"))]
-mod loader;
+mod own_path;
 mod process;
 mod stack;
 mod stderr;
 mod terminal;
+#[cfg(not(any(target_os = "linux", target_os = "freebsd", target_os = "macos")))]
+mod unknown_images;
+#[allow(dead_code, reason = "each system uses a part of it, and the tests use all")]
+mod unwind;
+
+#[cfg(any(target_os = "linux", target_os = "freebsd"))]
+use elf_images as images;
+#[cfg(target_os = "macos")]
+use mach_o_images as images;
+#[cfg(not(any(target_os = "linux", target_os = "freebsd", target_os = "macos")))]
+use unknown_images as images;
 
 pub use catchers::nothing_catches_in;
 pub use crash::{
@@ -22,10 +37,11 @@ pub use crash::{
 #[cfg(feature = "dialog")]
 pub use dialog::show_dialog;
 pub use files::*;
+pub use images::{SYMBOLS_LACK_SIZES, each_module, function_start};
 #[cfg(target_os = "linux")]
 pub use linux::*;
 #[cfg(not(target_os = "linux"))]
-pub use loader::*;
+pub use own_path::{Executable, SYMBOLS_ARE_IN_EXECUTABLE};
 pub use process::*;
 pub use stack::*;
 pub use stderr::*;

@@ -63,7 +63,7 @@ impl Child {
 #[cfg(target_os = "linux")]
 unsafe fn start(level: Level, body: Body, argument: *mut c_void) -> libc::pid_t {
     const SHARES_MEMORY: bool = cfg!(any(target_arch = "x86_64", target_arch = "aarch64"));
-    const STACK_SIZE: usize = 128 * 1024;
+    const STACK_SIZE: usize = 256 * 1024;
     /// Nothing touches these until a crash, so they take no memory. `u128` aligns them.
     static mut STACKS: [[u128; STACK_SIZE / 16]; 2] = [[0; STACK_SIZE / 16]; 2];
 

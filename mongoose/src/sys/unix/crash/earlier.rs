@@ -8,6 +8,10 @@ use super::signals::{self, Caught, FATAL};
 
 const OUR_FLAGS: c_int = libc::SA_SIGINFO | libc::SA_ONSTACK;
 
+/// macOS does not tell that a handler was installed with `SA_RESETHAND`, to run only once. Such a
+/// handler returns without mending anything, and would be called for ever.
+pub const HIDES_ONE_SHOT: bool = cfg!(any(target_os = "macos", mongoose_spawns));
+
 /// The earlier action of each signal, in the order of `FATAL`.
 pub struct EarlierActions(pub [Earlier; FATAL.len()]);
 
@@ -44,7 +48,7 @@ pub struct Earlier {
 
 #[allow(clippy::unnecessary_cast, reason = "the type differs between systems")]
 fn flags_of(action: &libc::sigaction) -> c_int {
-    action.sa_flags as c_int
+    action.sa_flags as c_int & if HIDES_ONE_SHOT { !libc::SA_RESETHAND } else { !0 }
 }
 
 fn blocks_others(action: &libc::sigaction) -> bool {
@@ -86,6 +90,11 @@ impl Earlier {
             && self.flags.load(SeqCst) & telling == OUR_FLAGS
     }
 
+    /// From now on the signal has its default action.
+    pub fn retire(&self) {
+        self.handler.store(libc::SIG_DFL, SeqCst);
+    }
+
     pub fn put_back(&self) {
         signals::set_action(self.signal, self.handler.load(SeqCst), self.flags.load(SeqCst));
     }
@@ -100,7 +109,7 @@ impl Earlier {
             return;
         }
         if flags & libc::SA_RESETHAND != 0 {
-            self.handler.store(libc::SIG_DFL, SeqCst);
+            self.retire();
         }
         let in_front = || signals::swap_action(self.signal, None).sa_sigaction;
         let before = in_front();

@@ -5,18 +5,25 @@ use std::ffi::{c_int, c_void};
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 
-use super::earlier::{Earlier, EarlierActions};
-use super::launch::Launch;
-use super::registers::Registers;
+use super::crashed_thread::CrashedThread;
+use super::earlier::{Earlier, EarlierActions, HIDES_ONE_SHOT};
+use super::fresh_run::FreshRun;
+#[cfg(not(any(target_os = "macos", mongoose_spawns)))]
+use super::monitor as reporting;
+#[cfg(any(target_os = "macos", mongoose_spawns))]
+use super::spawn as reporting;
+use crate::sys::stderr_state::STDERR;
 use super::signals::{self, Caught, FATAL};
 use crate::sys::types::CrashHooks;
 use crate::sys::unix::process::{self, Errno};
 use crate::sys::unix::stderr::write_stderr;
 use crate::sys::unix::terminal::Terminal;
 
+pub use reporting::crash_to_report;
+
 struct Installed {
     earlier: EarlierActions,
-    launch: Launch,
+    fresh_run: FreshRun,
     hooks: CrashHooks,
     terminal: Option<Terminal>,
     /// It is false after `stop()`, when signals are only passed on.
@@ -32,7 +39,12 @@ enum Activity {
     /// An earlier handler has its turn. If that one recovers with `siglongjmp`, this stays set.
     InEarlierHandler(Caught),
     Reporting(Caught),
+    /// An earlier handler has returned this often in a row from a fault whose registers had this sum.
+    Retrying { sum: usize, count: u32 },
 }
+
+/// A fault that has come back unchanged this often is not being mended.
+const MOST_RETRIES: u32 = 100;
 
 thread_local! {
     static ACTIVITY: Cell<Activity> = const { Cell::new(Activity::Idle) };
@@ -40,7 +52,7 @@ thread_local! {
 
 pub fn watch_crashes(hooks: CrashHooks, terminal: Option<Terminal>) {
     INSTALLED.get_or_init(|| Installed {
-        launch: Launch::prepare(),
+        fresh_run: reporting::prepare(),
         hooks,
         terminal,
         is_watching: AtomicBool::new(true),
@@ -69,6 +81,7 @@ extern "C" fn handle(signal: c_int, info: *mut libc::siginfo_t, context: *mut c_
     };
     if let Activity::Reporting(first) = ACTIVITY.get() {
         // This happens when a sandbox traps the call that starts a child, and that has had its line.
+        // On macOS it also happens when describing the crash faults; the fresh run goes on alone.
         if !process::has_confined_itself() {
             first.fault.explain_missing_report("the attempt raised another signal", write_stderr);
         }
@@ -91,6 +104,9 @@ impl Installed {
     fn ends_process(&self, earlier: &Earlier, caught: &Caught) -> bool {
         if earlier.is_ignored() && !caught.is_forced {
             return false;
+        }
+        if HIDES_ONE_SHOT && caught.is_forced && count_retry(caught) > MOST_RETRIES {
+            earlier.retire();
         }
         if !earlier.has_handler() {
             self.report(caught);
@@ -134,18 +150,45 @@ impl Installed {
         }
         let outer = ACTIVITY.replace(Activity::Reporting(*caught));
         self.terminal.iter().for_each(Terminal::restore);
-        self.launch.report(caught, &self.hooks);
+        self.start_report(caught);
         ACTIVITY.set(outer);
         (self.hooks.reported)(self.hooks.limits);
         true
     }
+
+    fn start_report(&self, caught: &Caught) {
+        let outcome = self.fresh_run.objection().map_or(Ok(()), Err).and_then(|()| {
+            // A sandbox can end the process at the next call, with no chance to say so afterwards.
+            if process::has_confined_itself() {
+                let warning = " ended the program, whose sandbox may forbid a report";
+                STDERR.write_plain_warning(&[caught.fault.name, warning], write_stderr);
+            }
+            reporting::report(&self.fresh_run, CrashedThread::new(caught, &self.hooks))
+        });
+        if let Err(obstacle) = outcome {
+            caught.fault.explain_missing_report(obstacle, write_stderr);
+        }
+    }
+}
+
+/// Returns how often in a row this thread has had this fault, with the same registers.
+fn count_retry(caught: &Caught) -> u32 {
+    let values = caught.registers().into_iter().flat_map(|registers| registers.values);
+    let sum = values.chain(caught.fault.address).fold(0, usize::wrapping_add);
+    let count = match ACTIVITY.get() {
+        Activity::Retrying { sum: earlier, count } if earlier == sum => count + 1,
+        Activity::InEarlierHandler(_) => return 1,
+        _ => 1,
+    };
+    ACTIVITY.set(Activity::Retrying { sum, count });
+    count
 }
 
 /// An earlier handler may answer a fault by calling `abort`. The fault is then the bug.
 fn fault_behind(abort: &Caught) -> Option<Caught> {
     let Activity::InEarlierHandler(fault) = ACTIVITY.get() else { return None };
     // That handler is still running if the abort came from deeper on the same signal stack.
-    let (stack, aborted_at) = (signals::signal_stack()?, abort.registers().map(Registers::stack)?);
+    let (stack, aborted_at) = (signals::signal_stack()?, abort.registers()?.stack());
     let is_within = stack.contains(&fault.context.addr())
         && (stack.start..fault.context.addr()).contains(&aborted_at);
     (abort.fault.is_abort && is_within).then_some(fault)

@@ -1,25 +1,27 @@
 //! Fatal signals. The crashed process does as little as it can:
 //!
 //! 1. The [`handler`] lets an [`earlier`] handler mend the fault.
-//! 2. If the signal is the end, it starts a [`child`], the monitor, and waits for it.
-//! 3. The monitor ([`launch`]) starts a fresh run of the executable, and then a [`walker`].
-//! 4. The walker reads the crashed process, and sends what it finds over a [`channel`].
-//! 5. The attribute intercepts the fresh run before the user's code, and reports.
-//!
-//! Walking a corrupt stack can fault or hang. In a process of its own, that costs only frames. The
-//! monitor has signal handlers of its own, so it can put a time limit on each wait with `alarm`.
+//! 2. If the signal is the end, a [`fresh_run`] of the executable is started. On macOS `spawn` does
+//!    that, and elsewhere `monitor`.
+//! 3. The [`crashed_thread`] is described to it over a [`channel`].
+//! 4. The attribute intercepts the fresh run before the user's code, and reports.
 
 mod channel;
+#[cfg(not(any(target_os = "macos", mongoose_spawns)))]
 mod child;
+mod crashed_thread;
 mod earlier;
+mod fresh_run;
 mod handler;
-mod launch;
+#[cfg(not(any(target_os = "macos", mongoose_spawns)))]
+mod monitor;
+mod own_memory;
 mod registers;
 mod signals;
-mod walker;
+#[cfg(any(target_os = "macos", mongoose_spawns))]
+mod spawn;
 
-pub use channel::crash_to_report;
-pub use handler::{is_reporting_crash, stop_watching_crashes, watch_crashes};
+pub use handler::{crash_to_report, is_reporting_crash, stop_watching_crashes, watch_crashes};
 #[cfg(feature = "dialog")]
 pub(super) use signals::unblock_all;
 pub use signals::with_async_signals_blocked;

@@ -2,85 +2,80 @@
 
 use std::ffi::c_void;
 
-/// Where they are in a saved context.
-#[derive(Clone, Copy)]
-pub struct Registers {
-    instruction: *mut usize,
-    stack: *mut usize,
-    /// On processors whose calls leave the return address in a register.
-    link: Option<*mut usize>,
-}
+#[allow(unused_imports, reason = "no processor is known on some systems")]
+use crate::sys::unix::unwind::registers::Processor;
+use crate::sys::unix::unwind::registers::Registers;
 
-/// Defines `locate` for the systems and processors whose layout is known, and for the rest.
-macro_rules! layouts {
-    ($($when:meta => |$context:ident| $instruction:expr, $stack:expr $(, $link:expr)?;)*) => {
-        $(
-            #[cfg($when)]
-            unsafe fn locate($context: *mut libc::ucontext_t) -> Option<Registers> {
-                // SAFETY: the context is the system's own, and only addresses in it are taken.
-                unsafe {
-                    Some(Registers {
-                        instruction: (&raw mut $instruction).cast(),
-                        stack: (&raw mut $stack).cast(),
-                        link: None $(.or(Some((&raw mut $link).cast())))?,
-                    })
-                }
-            }
-        )*
-        #[cfg(not(any($($when),*)))]
-        unsafe fn locate(_: *mut c_void) -> Option<Registers> {
-            None
-        }
+/// Returns `None` on a system or a processor whose context is not known.
+///
+/// # Safety
+/// `context` must be the third argument of a signal handler that has not returned.
+#[cfg(target_os = "linux")]
+pub unsafe fn saved_in(context: *mut c_void) -> Option<Registers> {
+    let is_64_bit = cfg!(all(target_pointer_width = "64", target_endian = "little"));
+    let processor = if cfg!(target_arch = "x86") {
+        Processor::X86
+    } else if cfg!(target_arch = "x86_64") && is_64_bit {
+        Processor::X86_64
+    } else if cfg!(target_arch = "aarch64") && is_64_bit {
+        Processor::Aarch64
+    } else {
+        return None;
     };
+    let mut registers = Registers::new(processor, 0, 0, 0);
+    for (number, value) in registers.values[..=processor.instruction_pointer()].iter_mut().enumerate() {
+        let offset = processor.offset_in_linux_context(number);
+        // SAFETY: the caller's promise; the offset is that of a word in the context.
+        *value = unsafe { context.byte_add(offset).cast::<usize>().read() };
+    }
+    Some(registers)
 }
 
-layouts! {
-    all(target_os = "linux", target_arch = "x86_64") => |c|
-        (*c).uc_mcontext.gregs[libc::REG_RIP as usize],
-        (*c).uc_mcontext.gregs[libc::REG_RSP as usize];
-    all(target_os = "linux", target_arch = "x86") => |c|
-        (*c).uc_mcontext.gregs[libc::REG_EIP as usize],
-        (*c).uc_mcontext.gregs[libc::REG_ESP as usize];
-    all(target_os = "linux", target_arch = "aarch64") => |c|
-        (*c).uc_mcontext.pc, (*c).uc_mcontext.sp, (*c).uc_mcontext.regs[30];
-    all(target_os = "macos", target_arch = "x86_64") => |c|
-        (*(*c).uc_mcontext).__ss.__rip, (*(*c).uc_mcontext).__ss.__rsp;
-    all(target_os = "macos", target_arch = "aarch64") => |c|
-        (*(*c).uc_mcontext).__ss.__pc, (*(*c).uc_mcontext).__ss.__sp, (*(*c).uc_mcontext).__ss.__lr;
-    all(target_os = "freebsd", target_arch = "x86_64") => |c|
-        (*c).uc_mcontext.mc_rip, (*c).uc_mcontext.mc_rsp;
+/// # Safety
+/// As on Linux.
+#[cfg(target_os = "macos")]
+pub unsafe fn saved_in(context: *mut c_void) -> Option<Registers> {
+    // SAFETY: the caller's promise.
+    let state = unsafe { &(*(*context.cast::<libc::ucontext_t>()).uc_mcontext).__ss };
+    #[cfg(target_arch = "x86_64")]
+    let registers = {
+        let [instruction, stack, frame] = [state.__rip, state.__rsp, state.__rbp].map(|value| value as usize);
+        Registers::new(Processor::X86_64, instruction, stack, frame)
+    };
+    #[cfg(target_arch = "aarch64")]
+    let registers = {
+        let [instruction, stack, frame] = [state.__pc, state.__sp, state.__fp].map(|value| value as usize);
+        let mut registers = Registers::new(Processor::Aarch64, instruction, stack, frame);
+        registers.values[Processor::Aarch64.link()?] = state.__lr as usize;
+        registers
+    };
+    Some(registers)
 }
 
-impl Registers {
-    /// # Safety
-    /// `context` must be a signal handler's third argument, and outlive the result.
-    pub unsafe fn of(context: *mut c_void) -> Option<Self> {
-        // SAFETY: the caller's promise.
-        unsafe { locate(context.cast()) }
-    }
+/// # Safety
+/// As on Linux.
+#[cfg(all(target_os = "freebsd", target_arch = "x86_64"))]
+pub unsafe fn saved_in(context: *mut c_void) -> Option<Registers> {
+    // SAFETY: the caller's promise.
+    let state = unsafe { &(*context.cast::<libc::ucontext_t>()).uc_mcontext };
+    #[rustfmt::skip]
+    let in_order = [
+        state.mc_rax, state.mc_rdx, state.mc_rcx, state.mc_rbx, state.mc_rsi, state.mc_rdi,
+        state.mc_rbp, state.mc_rsp, state.mc_r8, state.mc_r9, state.mc_r10, state.mc_r11,
+        state.mc_r12, state.mc_r13, state.mc_r14, state.mc_r15, state.mc_rip,
+    ];
+    let mut registers = Registers::new(Processor::X86_64, 0, 0, 0);
+    registers.values[..in_order.len()].copy_from_slice(&in_order.map(|value| value as usize));
+    Some(registers)
+}
 
-    pub fn instruction(self) -> usize {
-        // SAFETY: the promise made to `of`.
-        unsafe { self.instruction.read_volatile() }
-    }
-
-    pub fn stack(self) -> usize {
-        // SAFETY: the promise made to `of`.
-        unsafe { self.stack.read_volatile() }
-    }
-
-    /// After a call through a bad pointer there is no function to unwind, so go back to the caller.
-    ///
-    /// # Safety
-    /// It reads the stack, which may fault, and the context must never be resumed.
-    pub unsafe fn undo_call(self) {
-        // SAFETY: the caller's promise.
-        unsafe {
-            let back = self.link.unwrap_or(self.stack() as *mut usize).read_unaligned();
-            self.instruction.write_volatile(back.wrapping_sub(1));
-            if self.link.is_none() {
-                self.stack.write_volatile(self.stack().wrapping_add(size_of::<usize>()));
-            }
-        }
-    }
+/// # Safety
+/// As on Linux.
+#[cfg(not(any(
+    target_os = "linux",
+    target_os = "macos",
+    all(target_os = "freebsd", target_arch = "x86_64")
+)))]
+pub unsafe fn saved_in(_: *mut c_void) -> Option<Registers> {
+    None
 }

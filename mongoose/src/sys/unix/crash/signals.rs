@@ -4,8 +4,9 @@ use std::ffi::{c_int, c_void};
 use std::ops::Range;
 use std::{mem, ptr};
 
-use super::registers::Registers;
+use super::registers::saved_in;
 use crate::sys::types::Fault;
+use crate::sys::unix::unwind::registers::Registers;
 
 /// Each signal, its name, and what it means.
 pub const FATAL: [(c_int, &str, &str); 7] = [
@@ -39,7 +40,7 @@ impl Caught {
         let (signal, name, meaning) = FATAL[index];
         // SAFETY: the caller's promise.
         let (code, address, sender, registers) = unsafe {
-            ((*info).si_code, (*info).si_addr() as usize, (*info).si_pid(), Registers::of(context))
+            ((*info).si_code, (*info).si_addr() as usize, (*info).si_pid(), saved_in(context))
         };
         // Linux marks a signal that was sent with a code below 1, and the BSDs with one above 0x10000.
         // macOS gives a protection fault on x86, and a trap on ARM, neither a code nor a sender.
@@ -52,7 +53,7 @@ impl Caught {
         // macOS reports a stack's guard page as a bus error.
         let is_overflow = has_address
             && (signal == libc::SIGSEGV || (signal == libc::SIGBUS && cfg!(target_os = "macos")))
-            && registers.map(Registers::stack).is_some_and(near_stack);
+            && registers.is_some_and(|registers| near_stack(registers.stack()));
         // On Linux, a sender outside the process's container has the id 0.
         let is_unknown = sender == 0 && !cfg!(target_os = "linux");
         let is_own = !is_forced && (is_unknown || sender as u32 == std::process::id());
@@ -75,7 +76,7 @@ impl Caught {
 
     pub fn registers(&self) -> Option<Registers> {
         // SAFETY: the promise made to `read`; a `Caught` does not outlive its handler.
-        unsafe { Registers::of(self.context) }
+        unsafe { saved_in(self.context) }
     }
 
     /// Makes the signal end the process once the handler has returned.
@@ -139,13 +140,31 @@ pub fn unblock_all() {
     unsafe {
         let mut nothing = mem::zeroed();
         libc::sigemptyset(&mut nothing);
-        libc::pthread_sigmask(libc::SIG_SETMASK, &nothing, ptr::null_mut());
+        set_mask(&nothing);
     }
 }
 
 /// Runs `work` with every signal blocked, apart from the fatal ones. A thread or a child that it
 /// starts inherits that mask, and so never takes a signal that was meant for the program.
 pub fn with_async_signals_blocked<T>(work: impl FnOnce() -> T) -> T {
+    let before = block_async_signals(libc::SIG_BLOCK);
+    let result = work();
+    set_mask(&before);
+    result
+}
+
+/// The same, but the fatal signals are unblocked too. In a handler, a second fault then reaches the
+/// handler again. macOS would repeat one that is blocked for ever.
+#[cfg(any(target_os = "macos", mongoose_spawns))]
+pub fn with_only_fatal_signals<T>(work: impl FnOnce() -> T) -> T {
+    let before = block_async_signals(libc::SIG_SETMASK);
+    let result = work();
+    set_mask(&before);
+    result
+}
+
+/// Returns the mask that was there.
+fn block_async_signals(how: c_int) -> libc::sigset_t {
     // SAFETY: each set is filled by a call before it is used.
     unsafe {
         let (mut others, mut before) = mem::zeroed();
@@ -153,9 +172,12 @@ pub fn with_async_signals_blocked<T>(work: impl FnOnce() -> T) -> T {
         for (signal, ..) in &FATAL {
             libc::sigdelset(&mut others, *signal);
         }
-        libc::pthread_sigmask(libc::SIG_BLOCK, &others, &mut before);
-        let result = work();
-        libc::pthread_sigmask(libc::SIG_SETMASK, &before, ptr::null_mut());
-        result
+        libc::pthread_sigmask(how, &others, &mut before);
+        before
     }
+}
+
+fn set_mask(mask: &libc::sigset_t) {
+    // SAFETY: the set is a valid one.
+    unsafe { libc::pthread_sigmask(libc::SIG_SETMASK, mask, ptr::null_mut()) };
 }

@@ -1,11 +1,9 @@
-//! Loaded code on Linux, where it is ELF.
+//! The executable's own file, which Linux keeps at hand in `/proc`.
 
 mod executable;
-mod modules;
 mod own_file;
 
 pub use executable::Executable;
-pub use modules::each_module;
 pub use own_file::OwnFile;
 pub(super) use own_file::is_in_executable;
 

@@ -3,12 +3,9 @@
 use std::ffi::{CStr, c_char};
 use std::{mem, slice};
 
-const PATH: &CStr = c"/proc/self/exe";
+use crate::sys::unix::elf_images::Segment;
 
-#[cfg(target_pointer_width = "32")]
-type Segment = libc::Elf32_Phdr;
-#[cfg(target_pointer_width = "64")]
-type Segment = libc::Elf64_Phdr;
+const PATH: &CStr = c"/proc/self/exe";
 
 /// The executable's program headers.
 fn segments() -> &'static [Segment] {
@@ -63,14 +60,21 @@ impl OwnFile {
         Self { began_as_root: unsafe { libc::getauxval(libc::AT_EUID) } == 0 }
     }
 
-    pub fn is_at_hand(&self) -> bool {
-        is_at_path()
+    /// Why the file cannot be started, if there is a reason. This is safe in a signal handler.
+    pub fn objection(&self) -> Option<&'static str> {
+        (!is_at_path()).then_some("its own file cannot be started again")
+    }
+
+    #[cfg(mongoose_spawns)]
+    pub fn path(&self) -> &CStr {
+        PATH
     }
 
     /// Returns only if it fails.
     ///
     /// # Safety
     /// Both lists must be as `execve` wants them.
+    #[cfg_attr(mongoose_spawns, allow(dead_code, reason = "it is the monitor that calls it"))]
     pub unsafe fn execute(&self, arguments: *const *const c_char, variables: *const *const c_char) {
         // SAFETY: the caller's promise.
         unsafe {

@@ -1,30 +1,19 @@
-//! Loaded code on the systems other than Linux.
+//! Starting the executable again by its path, on the systems other than Linux.
 
 use std::env;
-use std::ffi::{CString, c_char};
+use std::ffi::CString;
 use std::os::unix::ffi::OsStringExt;
 
 pub use crate::sys::types::Unreadable as Executable;
-use crate::sys::types::{Module, ModuleVisitor};
 
 /// They may be kept beside it.
 pub const SYMBOLS_ARE_IN_EXECUTABLE: bool = false;
-
-/// One module stands for everything, so every frame is resolved.
-pub fn each_module(visit: ModuleVisitor) {
-    // SAFETY: all zeros is a valid `Dl_info`, which `dladdr` fills or leaves alone.
-    let bias = unsafe {
-        let mut info: libc::Dl_info = std::mem::zeroed();
-        libc::dladdr(each_module as *const _, &mut info);
-        info.dli_fbase as usize
-    };
-    visit(Module { name: &[], build_id: &[], bias, addresses: 0..usize::MAX });
-}
 
 /// The executable's path, and what was there at start-up.
 pub struct OwnFile {
     path: CString,
     identity: Option<Identity>,
+    is_in_app_sandbox: bool,
 }
 
 type Identity = (libc::dev_t, libc::ino_t, libc::time_t);
@@ -44,19 +33,33 @@ impl OwnFile {
         super::process::began_with_more_rights();
         let path = env::current_exe().and_then(std::path::absolute).unwrap_or_default();
         let path = CString::new(path.into_os_string().into_vec()).unwrap_or_default();
-        Self { identity: identity_of(&path), path }
+        let is_in_app_sandbox = env::var_os("APP_SANDBOX_CONTAINER_ID").is_some();
+        Self { identity: identity_of(&path), path, is_in_app_sandbox }
     }
 
-    /// An upgrade may have put another program there. Safe in a signal handler.
-    pub fn is_at_hand(&self) -> bool {
-        self.identity.is_some() && identity_of(&self.path) == self.identity
+    /// Why the file cannot be started, if there is a reason. This is safe in a signal handler.
+    pub fn objection(&self) -> Option<&'static str> {
+        if self.is_in_app_sandbox {
+            Some("the App Sandbox forbids a program to start itself again")
+        } else if self.identity.is_none() || identity_of(&self.path) != self.identity {
+            // An upgrade may have put another program there.
+            Some("its own file cannot be started again")
+        } else {
+            None
+        }
+    }
+
+    #[cfg(target_os = "macos")]
+    pub fn path(&self) -> &std::ffi::CStr {
+        &self.path
     }
 
     /// Returns only if it fails.
     ///
     /// # Safety
     /// Both lists must be as `execve` wants them.
-    pub unsafe fn execute(&self, arguments: *const *const c_char, variables: *const *const c_char) {
+    #[cfg(not(target_os = "macos"))]
+    pub unsafe fn execute(&self, arguments: *const *const libc::c_char, variables: *const *const libc::c_char) {
         // SAFETY: the caller's promise.
         unsafe { libc::execve(self.path.as_ptr(), arguments, variables) };
     }

@@ -1,0 +1,78 @@
+//! What there is to tell of a crashed thread. Nothing here allocates: the heap may be what broke.
+
+use std::ffi::{CStr, c_int};
+
+use super::channel;
+use super::own_memory::OwnMemory;
+use super::signals::Caught;
+use crate::sys::types::{CrashContext, CrashHooks, CrashedFrame, Fault};
+use crate::sys::unix::images::unwind;
+use crate::sys::unix::process::system_thread_name;
+use crate::sys::unix::stack::walk_stack;
+use crate::sys::unix::unwind::walk::{Found, Frame};
+
+pub struct CrashedThread<'a> {
+    pub caught: &'a Caught,
+    pub hooks: &'a CrashHooks,
+    /// The id of the crashed process.
+    pub process: u32,
+    /// The channel to the fresh run.
+    pub socket: c_int,
+    /// It is called before each write to the channel.
+    pub on_progress: fn(),
+    thread_name: [u8; 17],
+}
+
+impl<'a> CrashedThread<'a> {
+    pub fn new(caught: &'a Caught, hooks: &'a CrashHooks) -> Self {
+        let mut thread_name = [0; 17];
+        system_thread_name(&mut thread_name);
+        let process = std::process::id();
+        Self { caught, hooks, process, socket: -1, on_progress: || (), thread_name }
+    }
+
+    fn first_frame(&self) -> Option<Frame> {
+        let (registers, fault) = (self.caught.registers()?, self.caught.fault);
+        let is_fetch = fault.address == Some(registers.instruction());
+        let is_x86 = registers.processor.link().is_none();
+        let found = match self.caught.signal {
+            libc::SIGSEGV | libc::SIGBUS if is_fetch => Found::Astray,
+            // It leaves the address of the next instruction, which may be another function's.
+            libc::SIGTRAP if is_x86 && fault.address.is_none() => Found::Returning,
+            _ => Found::Interrupted,
+        };
+        Some(Frame { registers, found })
+    }
+}
+
+impl CrashContext for CrashedThread<'_> {
+    fn fault(&self) -> Fault {
+        self.caught.fault
+    }
+
+    fn with_thread_name(&self, take: &mut dyn FnMut(&[u8])) {
+        take(CStr::from_bytes_until_nul(&self.thread_name).map_or(&[], CStr::to_bytes));
+    }
+
+    fn walk(&self, visit: &mut dyn FnMut(CrashedFrame) -> bool) {
+        let Some(first) = self.first_frame() else {
+            // The system's unwinder must find its own way across the signal's frame.
+            return walk_stack(&mut |address, stack_pointer| {
+                visit(CrashedFrame { address, stack_pointer, is_inferred: false })
+            });
+        };
+        let Some(memory) = OwnMemory::open() else { return };
+        unwind(first, &memory, &mut |frame| {
+            visit(CrashedFrame {
+                address: frame.address(),
+                stack_pointer: frame.registers.stack(),
+                is_inferred: frame.found == Found::Inferred,
+            })
+        });
+    }
+
+    fn send(&self, bytes: &[u8]) {
+        (self.on_progress)();
+        channel::write_all(self.socket, bytes);
+    }
+}

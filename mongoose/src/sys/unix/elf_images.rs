@@ -1,0 +1,164 @@
+//! The executable and the libraries that are loaded, on the systems whose loader lists ELF images.
+
+use std::ffi::{CStr, c_int, c_void};
+use std::ops::Range;
+use std::slice;
+
+use super::unwind::elf::{Images, Tables, Unwinder};
+use super::unwind::memory::Memory;
+use super::unwind::walk::{self, Frame};
+use crate::sys::types::{Module, ModuleVisitor};
+
+#[cfg(target_pointer_width = "32")]
+pub(super) type Segment = libc::Elf32_Phdr;
+#[cfg(target_pointer_width = "64")]
+pub(super) type Segment = libc::Elf64_Phdr;
+
+const PT_LOAD: u32 = 1;
+const PT_NOTE: u32 = 4;
+const PT_GNU_EH_FRAME: u32 = 0x6474_e550;
+const PF_X: u32 = 1;
+
+/// A symbol here has a size, so it is never taken for its neighbour's.
+pub const SYMBOLS_LACK_SIZES: bool = false;
+
+struct Image<'a> {
+    bias: usize,
+    path: &'a CStr,
+    segments: &'a [Segment],
+}
+
+impl Image<'_> {
+    /// The addresses of the segments of one kind that have all of `flags`.
+    fn segments(&self, kind: u32, flags: u32) -> impl Iterator<Item = Range<usize>> {
+        let fits = move |segment: &&Segment| segment.p_type == kind && segment.p_flags & flags == flags;
+        self.segments.iter().filter(fits).map(|segment| {
+            let start = self.bias.wrapping_add(segment.p_vaddr as usize);
+            start..start.wrapping_add(segment.p_memsz as usize)
+        })
+    }
+
+    fn has_code_at(&self, address: usize) -> bool {
+        self.segments(PT_LOAD, PF_X).any(|code| code.contains(&address))
+    }
+}
+
+/// Visits each image without allocating. It takes the loader's lock.
+fn each_image(mut visit: &mut dyn FnMut(&Image)) {
+    unsafe extern "C" fn pass_on(
+        info: *mut libc::dl_phdr_info,
+        _: usize,
+        visit: *mut c_void,
+    ) -> c_int {
+        // SAFETY: the loader passes a valid description, with a C string and `dlpi_phnum` headers,
+        // and `visit` is the pointer given below.
+        unsafe {
+            let info = &*info;
+            let path = if info.dlpi_name.is_null() { c"" } else { CStr::from_ptr(info.dlpi_name) };
+            let segments = slice::from_raw_parts(info.dlpi_phdr, info.dlpi_phnum.into());
+            let visit = &mut *visit.cast::<&mut dyn FnMut(&Image)>();
+            visit(&Image { bias: info.dlpi_addr as usize, path, segments });
+        }
+        0
+    }
+
+    // SAFETY: `pass_on` uses the pointer as what it is, and only during this call.
+    unsafe { libc::dl_iterate_phdr(Some(pass_on), (&raw mut visit).cast()) };
+}
+
+/// Visits each module without allocating.
+pub fn each_module(visit: ModuleVisitor) {
+    let mut is_first = true;
+    each_image(&mut |image| {
+        let span = |a: Range<usize>, b: Range<usize>| a.start.min(b.start)..a.end.max(b.end);
+        let addresses = image.segments(PT_LOAD, 0).reduce(span).unwrap_or(0..0);
+        let mut notes = image.segments(PT_NOTE, 0).filter(|notes| addresses.contains(&notes.start));
+        let build_id = notes.find_map(|notes| {
+            // SAFETY: these notes lie in a loaded segment, which stays mapped during the visit.
+            build_id(unsafe { slice::from_raw_parts(notes.start as *const u8, notes.len()) })
+        });
+        let file = image.path.to_bytes().rsplit(|&byte| byte == b'/').next().unwrap_or(&[]);
+        let name = if is_first && is_executable(image) { &[] } else { file };
+        visit(Module { name, build_id: build_id.unwrap_or(&[]), bias: image.bias, addresses });
+        is_first = false;
+    });
+}
+
+/// The first image is the executable, except to a library that `dlmopen` has loaded apart.
+#[cfg(target_os = "linux")]
+fn is_executable(first: &Image) -> bool {
+    // SAFETY: the call only reads the auxiliary vector.
+    first.segments.as_ptr().addr() == unsafe { libc::getauxval(libc::AT_PHDR) } as usize
+}
+
+#[cfg(not(target_os = "linux"))]
+fn is_executable(_first: &Image) -> bool {
+    true
+}
+
+/// The GNU build id among a segment's ELF notes.
+fn build_id(mut notes: &[u8]) -> Option<&[u8]> {
+    const NT_GNU_BUILD_ID: usize = 3;
+    loop {
+        let mut take = |len: usize| {
+            let taken;
+            (taken, notes) = notes.split_at_checked(len.checked_next_multiple_of(4)?)?;
+            Some(taken)
+        };
+        let mut word = || Some(u32::from_ne_bytes(take(4)?.try_into().ok()?) as usize);
+        let (name_len, content_len, kind) = (word()?, word()?, word()?);
+        let (name, content) = (take(name_len)?, take(content_len)?);
+        if name == b"GNU\0" && kind == NT_GNU_BUILD_ID {
+            return content.get(..content_len);
+        }
+    }
+}
+
+/// The first address of the function that holds `address`, by its unwind table.
+#[cfg(not(target_arch = "arm"))]
+pub fn function_start(address: usize) -> Option<usize> {
+    unsafe extern "C" {
+        /// It takes a return address, and only looks that up.
+        safe fn _Unwind_FindEnclosingFunction(address: usize) -> usize;
+    }
+    Some(_Unwind_FindEnclosingFunction(address.wrapping_add(1))).filter(|&start| start != 0)
+}
+
+/// 32-bit ARM has tables of its own.
+#[cfg(target_arch = "arm")]
+pub fn function_start(_: usize) -> Option<usize> {
+    None
+}
+
+/// The images of this process.
+pub(super) struct Loaded;
+
+impl Images for Loaded {
+    fn is_code(&self, address: usize) -> bool {
+        let mut is_code = false;
+        each_image(&mut |image| is_code |= image.has_code_at(address));
+        is_code
+    }
+
+    fn tables_for(&self, address: usize) -> Option<Tables<'_>> {
+        let mut found = None;
+        each_image(&mut |image| {
+            if image.has_code_at(address) {
+                found = image.segments(PT_GNU_EH_FRAME, 0).next().and_then(|header| {
+                    let mut loaded = image.segments(PT_LOAD, 0);
+                    Some((header.start, loaded.find(|segment| segment.contains(&header.start))?))
+                });
+            }
+        });
+        let (header_address, addresses) = found?;
+        // SAFETY: the segment is loaded and constant. It stays so while its code is on a stack.
+        let segment = unsafe { slice::from_raw_parts(addresses.start as *const u8, addresses.len()) };
+        Some(Tables { segment, segment_address: addresses.start, header_address })
+    }
+}
+
+/// Visits `first` and its callers, in this process.
+pub(super) fn unwind(first: Frame, memory: &dyn Memory, visit: &mut dyn FnMut(&Frame) -> bool) {
+    let mut unwinder = Unwinder::new(memory, &Loaded);
+    walk::walk(first, &mut |frame| unwinder.caller_of(frame), visit);
+}

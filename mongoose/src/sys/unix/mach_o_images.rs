@@ -1,0 +1,65 @@
+//! The executable and the libraries that are loaded on macOS. All that can be tested elsewhere is
+//! in `unwind`.
+
+use std::ffi::c_int;
+use std::slice;
+
+use super::unwind::memory::Memory;
+use super::unwind::walk::{self, Frame};
+use super::unwind::{frame_pointers, mach_o};
+use crate::sys::types::{Module, ModuleVisitor};
+
+/// An address has the name of the last symbol before it, however far back that is. In a stripped
+/// program it is `_mh_execute_header`.
+pub const SYMBOLS_LACK_SIZES: bool = true;
+
+/// The memory that dyld's list leads to, and no other.
+struct Trusted;
+
+impl Memory for Trusted {
+    fn bytes(&self, address: usize, len: usize) -> Option<&[u8]> {
+        // SAFETY: dyld keeps its list, and the headers and tables of the images in it, mapped.
+        (address != 0).then(|| unsafe { slice::from_raw_parts(address as *const u8, len) })
+    }
+}
+
+/// The address of dyld's list of images. dyld's own functions would take its lock.
+fn image_list() -> Option<usize> {
+    const TASK_DYLD_INFO: u32 = 17;
+    #[derive(Default)]
+    #[repr(C, packed(4))]
+    struct DyldInfo {
+        address: u64,
+        size: u64,
+        format: c_int,
+    }
+    unsafe extern "C" {
+        safe static mach_task_self_: u32;
+        fn task_info(task: u32, flavor: u32, info: *mut DyldInfo, count: *mut u32) -> c_int;
+    }
+    let mut info = DyldInfo::default();
+    let mut count = (size_of::<DyldInfo>() / size_of::<u32>()) as u32;
+    // SAFETY: the count is that of the 32-bit words in the structure, which the call fills.
+    let status = unsafe { task_info(mach_task_self_, TASK_DYLD_INFO, &mut info, &mut count) };
+    (status == 0).then_some(info.address as usize)
+}
+
+/// Visits each module without allocating. Offsets count from an image's header.
+pub fn each_module(visit: ModuleVisitor) {
+    let Some(list) = image_list() else { return };
+    for image in mach_o::images(&Trusted, list) {
+        let name = if image.is_executable { &[] } else { image.name(&Trusted) };
+        let (bias, addresses) = (image.addresses.start, image.addresses);
+        visit(Module { name, build_id: image.uuid, bias, addresses });
+    }
+}
+
+/// The first address of the function that holds `address`.
+pub fn function_start(address: usize) -> Option<usize> {
+    mach_o::function_start(&Trusted, image_list()?, address)
+}
+
+/// Visits `first` and its callers, in this process.
+pub(super) fn unwind(first: Frame, memory: &dyn Memory, visit: &mut dyn FnMut(&Frame) -> bool) {
+    walk::walk(first, &mut |frame| frame_pointers::caller_of(frame, memory, &function_start), visit);
+}

@@ -1,0 +1,72 @@
+//! Recognises the instructions that a true return address follows, or points to.
+
+use super::memory::{Memory, array};
+use super::registers::Processor;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Call {
+    To(usize),
+    /// Its target was in a register, or was found through one.
+    Indirect,
+}
+
+/// The call that ends at `address`, if the bytes there can be read as one.
+pub fn call_before(address: usize, processor: Processor, memory: &dyn Memory) -> Option<Call> {
+    if processor == Processor::Aarch64 {
+        return aarch64_call_before(address, memory);
+    }
+    let bytes: [u8; 7] = array(memory, address.checked_sub(7)?)?;
+    let [_, opcode, mode, distance @ ..] = bytes;
+    let target = address.wrapping_add_signed(i32::from_le_bytes(distance) as isize);
+    if mode == 0xe8 && memory.bytes(target, 1).is_some() {
+        return Some(Call::To(target));
+    }
+    // This is how position-independent code calls through its table of addresses.
+    if processor == Processor::X86_64 && [opcode, mode] == [0xff, 0x15] {
+        return memory.word(target).map(Call::To);
+    }
+    (0..6).any(|start| is_x86_indirect_call(&bytes[start..])).then_some(Call::Indirect)
+}
+
+/// Whether `bytes` are exactly one `call r/m`: the opcode, a ModR/M byte, and what that asks for.
+fn is_x86_indirect_call(bytes: &[u8]) -> bool {
+    let [0xff, modrm, rest @ ..] = bytes else { return false };
+    let (mode, operation, operand) = (modrm >> 6, modrm >> 3 & 7, modrm & 7);
+    let has_index = mode != 3 && operand == 4;
+    let base = if has_index { rest.first().map_or(0, |index| index & 7) } else { operand };
+    let displacement = match (mode, base) {
+        (1, _) => 1,
+        (2, _) | (0, 5) => 4,
+        _ => 0,
+    };
+    operation == 2 && rest.len() == usize::from(has_index) + displacement
+}
+
+fn aarch64_call_before(address: usize, memory: &dyn Memory) -> Option<Call> {
+    if address % 4 != 0 {
+        return None;
+    }
+    let at = address.checked_sub(4)?;
+    let instruction = u32::from_le_bytes(array(memory, at)?);
+    if instruction >> 26 == 0b10_0101 {
+        // `bl` has a signed distance of 26 bits, counted in instructions.
+        let distance = (instruction << 6) as i32 >> 4;
+        return Some(Call::To(at.wrapping_add_signed(distance as isize)));
+    }
+    // This is `blr`, or one of its forms that authenticate the target.
+    (instruction & 0xfeff_f000 == 0xd63f_0000).then_some(Call::Indirect)
+}
+
+/// A signal handler on Linux returns to code that calls `rt_sigreturn`, and which need have no
+/// unwind table. If that is at `address`, returns how far above the stack pointer the context lies.
+pub fn linux_context_at(address: usize, processor: Processor, memory: &dyn Memory) -> Option<usize> {
+    let (code, offset): (&[u8], _) = match processor {
+        // mov rax, 15; syscall
+        Processor::X86_64 => (b"\x48\xc7\xc0\x0f\0\0\0\x0f\x05", 0),
+        // mov x8, 139; svc 0
+        Processor::Aarch64 => (b"\x68\x11\x80\xd2\x01\0\0\xd4", 128),
+        // The kernel's own code has a table there.
+        Processor::X86 => return None,
+    };
+    (memory.bytes(address, code.len())? == code).then_some(offset)
+}

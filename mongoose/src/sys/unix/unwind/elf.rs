@@ -1,0 +1,194 @@
+//! Finds callers in an ELF program: by its unwind tables, and where a function has none, as in musl
+//! or in code that was made at run time, by the frame pointer or by scanning the stack.
+
+use super::calls::{Call, call_before};
+use super::memory::{Memory, WORD};
+use super::registers::Registers;
+use super::tables::Rule;
+pub use super::tables::Tables;
+use super::walk::{Found, Frame};
+
+/// An overflow has a few addresses many thousands of times, and each rule is slow to find.
+const CACHED_RULES: usize = 61;
+/// musl's largest frames are less than a third of this many words.
+const SCANNED_WORDS: usize = 4096;
+/// How many callers of a guess are checked.
+const CHECKED_FRAMES: usize = 64;
+/// Bounds the work of all the checks of one walk, whatever the stack holds.
+const MOST_CHECKS: usize = 200_000;
+
+/// The ELF images that a process has loaded.
+pub trait Images {
+    /// Whether `address` is in an executable segment.
+    fn is_code(&self, address: usize) -> bool;
+    /// The unwind tables of the image whose code is at `address`.
+    fn tables_for(&self, address: usize) -> Option<Tables<'_>>;
+}
+
+pub struct Unwinder<'a> {
+    memory: &'a dyn Memory,
+    images: &'a dyn Images,
+    rules: [Option<(usize, Rule)>; CACHED_RULES],
+    checks_left: usize,
+}
+
+impl<'a> Unwinder<'a> {
+    pub fn new(memory: &'a dyn Memory, images: &'a dyn Images) -> Self {
+        Self { memory, images, rules: [None; CACHED_RULES], checks_left: MOST_CHECKS }
+    }
+
+    pub fn caller_of(&mut self, frame: &Frame) -> Option<Frame> {
+        if frame.found == Found::Astray {
+            let registers = frame.registers.at_return_of_leaf(self.memory);
+            return match registers.filter(|registers| self.call_before(registers).is_some()) {
+                Some(registers) => Some(Frame { registers, found: Found::Returning }),
+                None => self.guess_caller(frame),
+            };
+        }
+        let Some(rule) = self.rule_for(frame) else { return self.guess_caller(frame) };
+        let caller = rule.caller_of(frame, self.memory)?;
+        // Anything else has been overwritten, and no frame beyond it is sure.
+        let is_return_address = self.rule_for(&caller).is_some()
+            || self.images.is_code(caller.address())
+            || self.call_before(&caller.registers).is_some();
+        if is_return_address {
+            Some(caller)
+        } else if rule.is_signal_frame {
+            Some(Frame { found: Found::Astray, ..caller })
+        } else {
+            None
+        }
+    }
+
+    fn rule_for(&mut self, frame: &Frame) -> Option<Rule> {
+        let address = frame.address();
+        let cached = &mut self.rules[address % CACHED_RULES];
+        if let Some((_, rule)) = cached.as_ref().filter(|(known, _)| *known == address) {
+            return Some(*rule);
+        }
+        let rule = Rule::of_linux_signal(frame, self.memory)
+            .or_else(|| Rule::find(self.images.tables_for(address)?, frame, self.memory))?;
+        if rule.is_constant {
+            *cached = Some((address, rule));
+        }
+        Some(rule)
+    }
+
+    fn call_before(&self, registers: &Registers) -> Option<Call> {
+        call_before(registers.instruction(), registers.processor, self.memory)
+    }
+
+    /// Takes the nearest word that can be the return address.
+    ///
+    /// The frame pointer cannot be tried first. A function that does not use it leaves it pointing
+    /// to the record of some outer frame, and all the frames between would be missed.
+    fn guess_caller(&mut self, frame: &Frame) -> Option<Frame> {
+        let (registers, memory) = (frame.registers, self.memory);
+        let record = registers.at_return_of_record(memory).filter(|record| {
+            record.stack() > registers.stack() && self.call_before(record).is_some()
+        });
+        if frame.is_interrupted() && registers.processor.link().is_some() {
+            let leaf = registers.at_return_of_leaf(memory)?;
+            let is_saved = record.is_some_and(|saved| saved.instruction() == leaf.instruction());
+            if let Some(caller) = self.confirm(&leaf, registers.stack()).filter(|_| !is_saved) {
+                return Some(caller);
+            }
+        }
+        for index in 0..SCANNED_WORDS {
+            let above = registers.stack().checked_add((index + 1) * WORD)?;
+            if record.is_some_and(|record| record.stack() == above) {
+                if let Some(caller) = self.confirm_record(&record?, registers.frame()) {
+                    return Some(caller);
+                }
+            }
+            // After an overflow, the stack pointer may lie below the stack.
+            let Some(word) = memory.word(above - WORD) else { continue };
+            let guess = registers.moved_to(memory.without_signature(word), above, registers.frame());
+            if let Some(caller) = self.confirm(&guess, registers.stack()) {
+                return Some(caller);
+            }
+        }
+        self.confirm_record(&record?, registers.frame())
+    }
+
+    /// `caller` comes from the frame record at `address`.
+    fn confirm_record(&mut self, caller: &Registers, address: usize) -> Option<Frame> {
+        let frame = Frame { registers: *caller, found: Found::Returning };
+        if self.rule_for(&frame).is_none() {
+            return (caller.frame() > address).then_some(frame);
+        }
+        Some(Frame { found: Found::Returning, ..self.confirm(caller, caller.stack())? })
+    }
+
+    /// Finds the stack pointer and the frame pointer with which `guess` leads on to its callers.
+    /// `scanned_from` is where the frames without tables begin.
+    fn confirm(&mut self, guess: &Registers, scanned_from: usize) -> Option<Frame> {
+        const MOST_FRAME_POINTERS: usize = 8;
+        const MOST_STACK_POINTERS: usize = 32;
+        if !self.images.is_code(guess.instruction()) {
+            return None;
+        }
+        self.call_before(guess)?;
+        let mut frame = Frame { registers: *guess, found: Found::Inferred };
+        self.rule_for(&frame)?;
+
+        // If those frames have changed the frame pointer, they have saved it somewhere.
+        let (memory, mut slot, mut frame_pointer) = (self.memory, guess.stack(), guess.frame());
+        for _ in 0..MOST_FRAME_POINTERS {
+            // AArch64 saves the return address below a frame's variables, and not above them.
+            let (alignment, count) = match guess.processor.link() {
+                Some(_) => (16, MOST_STACK_POINTERS),
+                None => (1, 1),
+            };
+            for step in 0..count {
+                let stack = guess.stack().checked_next_multiple_of(alignment)?;
+                let stack = stack.checked_add(step * alignment)?;
+                frame.registers = guess.moved_to(guess.instruction(), stack, frame_pointer);
+                if self.has_sound_callers(frame) {
+                    return Some(frame);
+                }
+            }
+            frame_pointer = loop {
+                slot = slot.checked_sub(WORD).filter(|&slot| slot >= scanned_from)?;
+                let is_on_stack = |&word: &usize| word >= guess.stack() && memory.word(word).is_some();
+                if let Some(word) = memory.word(slot).filter(is_on_stack) {
+                    break word;
+                }
+            };
+        }
+        None
+    }
+
+    /// A stack is full of the return addresses of calls that have ended. Their frames lead to
+    /// something that is no return address, or to the call that is still under way, which gives
+    /// itself away by entering code that has no table.
+    fn has_sound_callers(&mut self, mut frame: Frame) -> bool {
+        for _ in 0..CHECKED_FRAMES {
+            if self.checks_left == 0 {
+                return false;
+            }
+            self.checks_left -= 1;
+            let Some(rule) = self.rule_for(&frame) else { break };
+            if rule.is_outermost() {
+                break;
+            }
+            let Some(caller) = rule.caller_of(&frame, self.memory) else { return false };
+            if self.rule_for(&caller).is_some_and(|rule| rule.is_signal_frame) {
+                break;
+            }
+            let is_sound = match self.call_before(&caller.registers) {
+                Some(Call::To(target)) => {
+                    let registers = caller.registers.moved_to(target, 0, 0);
+                    self.rule_for(&Frame { registers, found: Found::Interrupted }).is_some()
+                }
+                Some(Call::Indirect) => true,
+                None => false,
+            };
+            if !is_sound || caller.registers.stack() <= frame.registers.stack() {
+                return false;
+            }
+            frame = caller;
+        }
+        true
+    }
+}

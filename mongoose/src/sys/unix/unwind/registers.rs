@@ -1,0 +1,113 @@
+//! The processors, and their registers by the numbers that DWARF gives them.
+
+use super::memory::{Memory, WORD};
+
+/// How many registers are followed, on the processor that has most.
+pub const MOST_REGISTERS: usize = 33;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Processor {
+    X86,
+    X86_64,
+    Aarch64,
+}
+
+impl Processor {
+    /// The number of the instruction pointer, which is the highest that is followed.
+    pub const fn instruction_pointer(self) -> usize {
+        match self {
+            Self::X86 => 8,
+            Self::X86_64 => 16,
+            Self::Aarch64 => 32,
+        }
+    }
+
+    pub const fn stack_pointer(self) -> usize {
+        match self {
+            Self::X86 => 4,
+            Self::X86_64 => 7,
+            Self::Aarch64 => 31,
+        }
+    }
+
+    pub const fn frame_pointer(self) -> usize {
+        match self {
+            Self::X86 => 5,
+            Self::X86_64 => 6,
+            Self::Aarch64 => 29,
+        }
+    }
+
+    /// The register in which a call leaves its return address, if it does not push that.
+    pub const fn link(self) -> Option<usize> {
+        match self {
+            Self::X86 | Self::X86_64 => None,
+            Self::Aarch64 => Some(30),
+        }
+    }
+
+    /// Where a register lies in the `ucontext_t` that Linux gives a signal handler.
+    pub fn offset_in_linux_context(self, register: usize) -> usize {
+        const X86: [u8; 9] = [11, 10, 9, 8, 7, 6, 5, 4, 14];
+        const X86_64: [u8; 17] = [13, 12, 14, 11, 9, 8, 10, 15, 0, 1, 2, 3, 4, 5, 6, 7, 16];
+        match self {
+            Self::X86 => 20 + 4 * usize::from(X86[register]),
+            Self::X86_64 => 40 + 8 * usize::from(X86_64[register]),
+            Self::Aarch64 => 184 + 8 * register,
+        }
+    }
+}
+
+/// The registers of one frame. Beyond the first frame, only those that a callee saves mean anything.
+#[derive(Clone, Copy, Debug)]
+pub struct Registers {
+    pub processor: Processor,
+    pub values: [usize; MOST_REGISTERS],
+}
+
+impl Registers {
+    /// The registers that lead from frame to frame, with all others zero.
+    pub fn new(processor: Processor, instruction: usize, stack: usize, frame: usize) -> Self {
+        Self { processor, values: [0; MOST_REGISTERS] }.moved_to(instruction, stack, frame)
+    }
+
+    pub fn moved_to(mut self, instruction: usize, stack: usize, frame: usize) -> Self {
+        self.values[self.processor.instruction_pointer()] = instruction;
+        self.values[self.processor.stack_pointer()] = stack;
+        self.values[self.processor.frame_pointer()] = frame;
+        self
+    }
+
+    pub fn instruction(&self) -> usize {
+        self.values[self.processor.instruction_pointer()]
+    }
+
+    pub fn stack(&self) -> usize {
+        self.values[self.processor.stack_pointer()]
+    }
+
+    pub fn frame(&self) -> usize {
+        self.values[self.processor.frame_pointer()]
+    }
+
+    /// The caller's registers, if the function has not yet moved its stack or made a call.
+    pub fn at_return_of_leaf(&self, memory: &dyn Memory) -> Option<Self> {
+        let (address, stack) = match self.processor.link() {
+            Some(link) => (memory.without_signature(self.values[link]), self.stack()),
+            None => (memory.word(self.stack())?, self.stack().checked_add(WORD)?),
+        };
+        Some(self.moved_to(address, stack, self.frame()))
+    }
+
+    /// The caller's registers, if the frame pointer points to a frame record: the caller's frame
+    /// pointer, and then the return address.
+    pub fn at_return_of_record(&self, memory: &dyn Memory) -> Option<Self> {
+        let record = self.frame();
+        if record % WORD != 0 {
+            return None;
+        }
+        let stack = record.checked_add(2 * WORD)?;
+        let address = memory.without_signature(memory.word(record + WORD)?);
+        Some(self.moved_to(address, stack, memory.word(record)?))
+    }
+}

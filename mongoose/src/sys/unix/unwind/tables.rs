@@ -1,0 +1,206 @@
+//! Finds a frame's caller by the call frame information in `.eh_frame`, which gimli reads.
+
+use gimli::{
+    BaseAddresses, CfaRule, EhFrame, EhFrameHdr, Encoding, EndianSlice, Evaluation,
+    EvaluationResult, EvaluationStorage, Expression, LittleEndian, Piece, Register, RegisterRule,
+    UnwindContext, UnwindContextStorage, UnwindExpression, UnwindSection, UnwindTableRow, Value,
+    Vendor,
+};
+
+use super::calls::linux_context_at;
+use super::memory::{Memory, WORD};
+use super::registers::{MOST_REGISTERS, Processor, Registers};
+use super::walk::{Found, Frame};
+
+type Slice<'a> = EndianSlice<'a, LittleEndian>;
+
+/// The unwind tables of one ELF image.
+#[derive(Clone, Copy)]
+pub struct Tables<'a> {
+    /// The loaded segment that holds them, and its address.
+    pub segment: &'a [u8],
+    pub segment_address: usize,
+    /// The address of `.eh_frame_hdr`.
+    pub header_address: usize,
+}
+
+/// Where the caller's value of a register is.
+#[derive(Clone, Copy, PartialEq)]
+enum Source {
+    Unchanged,
+    Lost,
+    /// It is on the stack, this far from the canonical frame address.
+    SavedAt(i32),
+    InRegister(u16),
+}
+
+/// How to get from a frame at one address to its caller.
+#[derive(Clone, Copy)]
+pub struct Rule {
+    /// The canonical frame address (CFA), as a register and an offset from it. It is the caller's
+    /// stack pointer, unless `sources` says otherwise.
+    cfa: (usize, isize),
+    sources: [Source; MOST_REGISTERS],
+    /// The register that holds the caller's instruction pointer once all are restored.
+    return_register: usize,
+    pub is_signal_frame: bool,
+    /// Whether it holds for any frame at its address. One that comes of an expression does not.
+    pub is_constant: bool,
+}
+
+impl Rule {
+    fn new(cfa: (usize, isize), return_register: usize, is_signal_frame: bool) -> Self {
+        let sources = [Source::Unchanged; MOST_REGISTERS];
+        Self { cfa, sources, return_register, is_signal_frame, is_constant: true }
+    }
+
+    /// The rule for the frame that Linux puts under a signal handler, if `frame` is one.
+    pub fn of_linux_signal(frame: &Frame, memory: &dyn Memory) -> Option<Self> {
+        let processor = frame.registers.processor;
+        let context = linux_context_at(frame.registers.instruction(), processor, memory)?;
+        let last = processor.instruction_pointer();
+        let mut rule = Self::new((processor.stack_pointer(), context as isize), last, true);
+        for (register, source) in rule.sources[..=last].iter_mut().enumerate() {
+            *source = Source::SavedAt(processor.offset_in_linux_context(register) as i32);
+        }
+        Some(rule)
+    }
+
+    /// Returns `None` if no table covers the frame's address, or if the table cannot be used.
+    pub fn find(tables: Tables, frame: &Frame, memory: &dyn Memory) -> Option<Self> {
+        let (registers, address) = (&frame.registers, frame.address() as u64);
+        let from = |at: usize| tables.segment.get(at.checked_sub(tables.segment_address)?..);
+        let bases = BaseAddresses::default().set_eh_frame_hdr(tables.header_address as u64);
+        let header = EhFrameHdr::new(from(tables.header_address)?, LittleEndian);
+        let header = header.parse(&bases, WORD as u8).ok()?;
+        let start = header.eh_frame_ptr().direct().ok()?;
+        let bases = bases.set_eh_frame(start);
+        let mut section = EhFrame::new(from(start as usize)?, LittleEndian);
+        if registers.processor == Processor::Aarch64 {
+            section.set_vendor(Vendor::AArch64);
+        }
+        let pointer = header.table()?.lookup(address, &bases).ok()?.direct().ok()?;
+        let offset = gimli::EhFrameOffset(pointer.checked_sub(start)? as usize);
+        let entry = section.fde_from_offset(&bases, offset, EhFrame::cie_from_offset).ok()?;
+        if !entry.contains(address) {
+            return None;
+        }
+        let mut context = UnwindContext::<usize, OnStack>::new_in();
+        let row = entry.unwind_info_for_address(&section, &bases, &mut context, address).ok()?;
+
+        let evaluate = |expression: &UnwindExpression<usize>, cfa| {
+            evaluate(expression.get(&section).ok()?, entry.cie().encoding(), cfa, registers, memory)
+        };
+        let cfa = match row.cfa() {
+            CfaRule::RegisterAndOffset { register, offset } => (register.0.into(), *offset as isize),
+            CfaRule::Expression(expression) => {
+                let offset = evaluate(expression, None)?.wrapping_sub(registers.stack());
+                (registers.processor.stack_pointer(), offset as isize)
+            }
+        };
+        let return_register = entry.cie().return_address_register().0.into();
+        let mut rule = Self::new(cfa, return_register, entry.is_signal_trampoline());
+        rule.is_constant = !matches!(row.cfa(), CfaRule::Expression(_));
+        // Some versions of gimli leave out a register that the table declares undefined. A return
+        // address with no rule marks the outermost frame, unless it is still in its register.
+        if registers.processor.link().is_none() {
+            *rule.sources.get_mut(return_register)? = Source::Lost;
+        }
+        let cfa = rule.cfa_of(registers)?;
+        for (register, register_rule) in row.registers() {
+            let Some(source) = rule.sources.get_mut(usize::from(register.0)) else { continue };
+            let saved_at = |offset: isize| i32::try_from(offset).ok().map(Source::SavedAt);
+            let found = match register_rule {
+                RegisterRule::SameValue => Some(Source::Unchanged),
+                RegisterRule::Offset(offset) => saved_at(*offset as isize),
+                RegisterRule::Register(other) => Some(Source::InRegister(other.0)),
+                RegisterRule::Expression(expression) => {
+                    rule.is_constant = false;
+                    evaluate(expression, Some(cfa))
+                        .and_then(|address| saved_at(address.wrapping_sub(cfa) as isize))
+                }
+                _ => None,
+            };
+            *source = found.unwrap_or(Source::Lost);
+        }
+        Some(rule)
+    }
+
+    fn cfa_of(&self, registers: &Registers) -> Option<usize> {
+        Some(registers.values.get(self.cfa.0)?.wrapping_add_signed(self.cfa.1))
+    }
+
+    /// Whether the table says that the frame has no caller.
+    pub fn is_outermost(&self) -> bool {
+        self.sources.get(self.return_register) == Some(&Source::Lost)
+    }
+
+    /// Returns `None` if the frame has no caller, or its return address cannot be read.
+    pub fn caller_of(&self, frame: &Frame, memory: &dyn Memory) -> Option<Frame> {
+        let (before, cfa) = (&frame.registers, self.cfa_of(&frame.registers)?);
+        let restored = |register: usize| match *self.sources.get(register)? {
+            Source::Unchanged => Some(before.values[register]),
+            Source::Lost => None,
+            Source::SavedAt(offset) => memory.word(cfa.wrapping_add_signed(offset as isize)),
+            Source::InRegister(other) => before.values.get(usize::from(other)).copied(),
+        };
+        let address = memory.without_signature(restored(self.return_register)?);
+        let (mut registers, processor) = (*before, before.processor);
+        registers.values[processor.stack_pointer()] = cfa;
+        for register in 0..processor.instruction_pointer() {
+            if !matches!(self.sources[register], Source::Unchanged) {
+                registers.values[register] = restored(register).unwrap_or(0);
+            }
+        }
+        registers.values[processor.instruction_pointer()] = address;
+        let found = if self.is_signal_frame { Found::Interrupted } else { Found::Returning };
+        Some(Frame { registers, found })
+    }
+}
+
+/// Compilers use an expression for a frame that they realign, and coroutines for a change of stack.
+fn evaluate(
+    expression: Expression<Slice>,
+    encoding: Encoding,
+    cfa: Option<usize>,
+    registers: &Registers,
+    memory: &dyn Memory,
+) -> Option<usize> {
+    const MOST_OPERATIONS: u32 = 100;
+    let mut evaluation = Evaluation::<Slice, OnStack>::new_in(expression.0, encoding);
+    evaluation.set_max_iterations(MOST_OPERATIONS);
+    if let Some(cfa) = cfa {
+        evaluation.set_initial_value(cfa as u64);
+    }
+    let mut state = evaluation.evaluate();
+    loop {
+        state = match state.ok()? {
+            EvaluationResult::Complete => {
+                return Some(evaluation.value_result()?.to_u64(u64::MAX).ok()? as usize);
+            }
+            EvaluationResult::RequiresRegister { register, .. } => {
+                let value = *registers.values.get(usize::from(register.0))?;
+                evaluation.resume_with_register(Value::Generic(value as u64))
+            }
+            EvaluationResult::RequiresMemory { address, .. } => {
+                evaluation.resume_with_memory(Value::Generic(memory.word(address as usize)? as u64))
+            }
+            _ => return None,
+        };
+    }
+}
+
+/// Has gimli keep its state in arrays, because a crashed process must not allocate.
+struct OnStack;
+
+impl UnwindContextStorage<usize> for OnStack {
+    /// AArch64 saves floating-point registers too.
+    type Rules = [(Register, RegisterRule<usize>); 48];
+    type Stack = [UnwindTableRow<usize, Self>; 4];
+}
+
+impl<'a> EvaluationStorage<Slice<'a>> for OnStack {
+    type Stack = [Value; 16];
+    type ExpressionStack = [(Slice<'a>, Slice<'a>); 0];
+    type Result = [Piece<Slice<'a>>; 1];
+}
