@@ -85,6 +85,15 @@ impl Stack {
         has_none
     }
 
+    /// Whether this stack was taken while the panic that took `earlier` still had its frames. It
+    /// does not allocate.
+    pub fn lies_on(&self, earlier: &Self) -> bool {
+        // The innermost frame has gone on since, from calling the hook to raising the panic.
+        let frames = earlier.inner.get(1..).unwrap_or(&[]);
+        let is_whole = self.outer.is_empty() && !frames.is_empty();
+        is_whole && self.inner.len() > earlier.inner.len() && self.inner.ends_with(frames)
+    }
+
     /// What [`push`](Self::push) and [`set_gap`](Self::set_gap) need to make this stack again.
     pub fn parts(&self) -> (impl Iterator<Item = usize>, u64) {
         (self.inner.iter().chain(&self.outer).copied(), self.gap)

@@ -232,7 +232,8 @@ fn write_recursion(f: &mut fmt::Formatter<'_>, run: &[Frame]) -> fmt::Result {
     let mut named = Vec::new();
     for frame in run {
         let is_repeated = run.iter().filter(|other| other.function == frame.function).count() >= 3;
-        if let Some(function) = frame.function().filter(|name| is_repeated && !named.contains(name)) {
+        if let Some(function) = frame.function().filter(|name| is_repeated && !named.contains(name))
+        {
             write!(f, "\n    repeats: {}", Escaped::line(function))?;
             named.push(function);
         }

@@ -109,7 +109,16 @@ impl History {
 
     /// Finds the panic that `abort` ends. It does not allocate.
     pub fn aborted(&self, abort: Abort) -> Option<&Arc<Tracked>> {
-        let latest = self.newest_first().find(|tracked| tracked.panic.thread == abort.thread)?;
+        let mut on_thread =
+            self.newest_first().filter(|tracked| tracked.panic.thread == abort.thread);
+        let latest = on_thread.next()?;
+        // With MSVC, a destructor that panics while unwinding aborts with no word from Rust. But
+        // destructors run on top of the stack there, so the second panic shows the first.
+        let stack = &latest.panic.failure.stack;
+        let first = on_thread.find(|first| stack.lies_on(&first.panic.failure.stack));
+        if first.is_some() && abort.is_unwinding {
+            return first;
+        }
         let is_fresh = !latest.panic.expected && latest.age(abort.at) <= BURST;
         (abort.is_unwinding || is_fresh).then_some(latest)
     }

@@ -69,6 +69,9 @@ impl FileLogReporter {
             let mut file = folders::open_private(path, sys::appendable(&mut OpenOptions::new()))?;
             let _lock = supervisor::lock_file(&file, path);
             let opened = file.metadata()?;
+            if !opened.is_file() {
+                sys::check_reader(&file)?;
+            }
             let has_records = opened.is_file() && opened.len() > 0;
             let is_full = has_records
                 && self.rotate_at.is_some_and(|limit| opened.len() + record.len() as u64 > limit);

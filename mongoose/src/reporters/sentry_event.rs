@@ -129,8 +129,11 @@ fn image(image: &Image) -> Option<Value> {
     let (is_windows, is_macos) = (OS == "windows", OS == "macos");
     let byte = |at: usize| image.build_id.get(2 * at..2 * at + 2).unwrap_or("00");
     // A debug id is a GUID, whose first three fields are little-endian in the file, except in Mach-O.
-    let [a, b, c]: [&[usize]; 3] =
-        if is_macos { [&[0, 1, 2, 3], &[4, 5], &[6, 7]] } else { [&[3, 2, 1, 0], &[5, 4], &[7, 6]] };
+    let [a, b, c]: [&[usize]; 3] = if is_macos {
+        [&[0, 1, 2, 3], &[4, 5], &[6, 7]]
+    } else {
+        [&[3, 2, 1, 0], &[5, 4], &[7, 6]]
+    };
     let fields = [a, b, c, &[8, 9], &[10, 11, 12, 13, 14, 15]];
     let text = |field: &[usize]| field.iter().map(|&at| byte(at)).collect::<String>();
     let mut debug_id = fields.map(text).join("-");

@@ -32,11 +32,11 @@ pub use sync::{Condition, TimedGuard, TimedMutex, lock};
 #[cfg(any(feature = "_sender", feature = "testing"))]
 pub use system::is_privileged;
 pub use system::{
-    CLOSED_PIPE_CODES, Executable, SYMBOLS_ARE_IN_EXECUTABLE, SYMBOLS_LACK_SIZES, function_start, Terminal, appendable, at_exit,
-    at_fork, crash_to_report, each_module, expect_exit, is_reporting_crash, is_same_file,
-    keep_loaded, local_time, lock_file, nothing_catches_in, output_is_closed, process_id,
-    stop_watching_crashes, thread_name, thread_number, try_lock_file, walk_stack, watch_crashes,
-    with_async_signals_blocked,
+    CLOSED_PIPE_CODES, Executable, SYMBOLS_ARE_IN_EXECUTABLE, SYMBOLS_LACK_SIZES, Terminal,
+    appendable, at_exit, at_fork, check_reader, crash_to_report, each_module, expect_exit,
+    function_start, is_reporting_crash, is_same_file, keep_loaded, local_time, lock_file,
+    nothing_catches_in, output_is_closed, process_id, stop_watching_crashes, thread_name,
+    thread_number, try_lock_file, walk_stack, watch_crashes, with_async_signals_blocked,
 };
 #[cfg(feature = "dialog")]
 pub use system::{has_other_threads, show_dialog};

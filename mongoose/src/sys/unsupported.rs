@@ -66,6 +66,10 @@ pub fn nothing_catches_in(_: std::ops::Range<usize>) -> bool {
     false
 }
 
+pub fn check_reader(_: &File) -> io::Result<()> {
+    Ok(())
+}
+
 pub fn output_is_closed() -> bool {
     false
 }

@@ -6,16 +6,14 @@ use std::sync::{Barrier, Mutex, mpsc};
 use std::time::Duration;
 use std::{panic, process, thread};
 
-use crate::system::{close_output, fault_and_mend, lose_console, send_output_to};
+use crate::system::{
+    close_output, enlarge_signal_stack, fault_and_mend, lose_console, send_output_to,
+};
 
 #[path = "größe/mod.rs"]
 mod größe;
 
-macro_rules! by_name {
-    ($($name:ident)*) => { &[$((stringify!($name), $name)),*] };
-}
-
-pub const ALL: &[(&str, fn())] = by_name! {
+pub const ALL: &[(&str, fn())] = crate::by_name! {
     healthy panics in_another_folder in_std number_payload caught caught_then_exit expected handled
     survived survived_then_exit flood_then_exit joined resumed scoped joined_late poisoned
     channel_closed in_destructor through_c exit_while_unwinding hook_replaced no_console
@@ -26,23 +24,7 @@ pub const ALL: &[(&str, fn())] = by_name! {
 };
 
 pub fn run(case: &str) {
-    ALL.iter().find(|(name, _)| *name == case).unwrap().1();
-}
-
-/// Why a case cannot give Linux's records here.
-pub fn obstacle(case: &str) -> Option<&'static str> {
-    match case {
-        "division" if !cfg!(any(target_arch = "x86", target_arch = "x86_64")) => {
-            Some("only x86 traps on it")
-        }
-        "abort" | "abort_after_panic" if cfg!(windows) => {
-            Some("Windows lets nothing see Rust's abort")
-        }
-        "overflow" | "overflow_on_worker" if std::env::var_os("WINEPREFIX").is_some() => {
-            Some("Wine runs out of stack before any filter is called")
-        }
-        _ => None,
-    }
+    ALL.iter().chain(crate::crashes::ALL).find(|(name, _)| *name == case).unwrap().1();
 }
 
 struct OnDrop(fn());
@@ -59,7 +41,7 @@ fn bug() {
 }
 
 #[inline(never)]
-fn write_to(address: usize) {
+pub fn write_to(address: usize) {
     // SAFETY: none.
     unsafe { black_box(address as *mut u8).write_volatile(1) };
 }
@@ -220,12 +202,21 @@ fn segfault() {
 }
 
 fn segfault_on_worker() {
-    assert!(worker(|| write_to(8)).is_ok());
+    assert!(
+        worker(|| {
+            enlarge_signal_stack();
+            write_to(8);
+        })
+        .is_ok()
+    );
 }
 
 fn segfaults_at_once() {
     let start = Barrier::new(4);
-    thread::scope(|scope| (0..4).for_each(|_| drop(scope.spawn(|| (start.wait(), write_to(8))))));
+    thread::scope(|scope| {
+        (0..4)
+            .for_each(|_| drop(scope.spawn(|| (enlarge_signal_stack(), start.wait(), write_to(8)))))
+    });
 }
 
 fn segfault_without_console() {
@@ -275,7 +266,13 @@ fn overflow() {
 }
 
 fn overflow_on_worker() {
-    assert!(worker(|| _ = recurse(0)).is_ok());
+    assert!(
+        worker(|| {
+            enlarge_signal_stack();
+            recurse(0);
+        })
+        .is_ok()
+    );
 }
 
 fn abort() {

@@ -40,9 +40,30 @@ pub fn check_all() -> usize {
         }
     }
     #[cfg(windows)]
+    {
+        let ((url, received), place) =
+            (start("http", |stream, _| serve_http(stream, true)), Place::new("winsock"));
+        place
+            .command("without_winsock")
+            .env("REPORT_TO", url)
+            .env("no_proxy", "*")
+            .status()
+            .unwrap();
+        let (message, stderr) =
+            (received.recv_timeout(Duration::from_secs(20)), place.read("stderr"));
+        assert!(message.is_ok() && !stderr.contains("mongoose: "), "{stderr}");
+        passed += 1;
+    }
+    #[cfg(windows)]
     for case in ["panics", "segfault", "no_console"] {
         let place = Place::new("dialog");
-        place.command(case).env("REPORT_TO", "dialog").status().unwrap();
+        // This reads the output to its end, which the box must not hold up.
+        place
+            .command(case)
+            .env("REPORT_TO", "dialog")
+            .stdout(std::process::Stdio::piped())
+            .output()
+            .unwrap();
         let text = crate::system::read_and_close_dialog("mongoose-systems");
         assert!(
             text.ends_with(&format!("Identifier: {}", place.incidents()[0].identifier())),

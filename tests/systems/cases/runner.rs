@@ -1,5 +1,6 @@
 //! Runs each case in a child process, and describes what became of it.
 
+use std::collections::BTreeSet;
 use std::fmt::Write;
 use std::path::PathBuf;
 use std::process::{self, Command, ExitCode, ExitStatus, Stdio};
@@ -7,7 +8,8 @@ use std::{env, fs};
 
 use mongoose::{Frame, Incident};
 
-use crate::failures;
+use crate::obstacles::obstacle;
+use crate::{crashes, failures, symbolizer};
 
 const EXPECTED: &str = include_str!("expected.txt");
 
@@ -21,7 +23,6 @@ impl Place {
         Self(path)
     }
 
-    /// Output goes to a file, since a dialog that outlives the child would hold a pipe open.
     pub fn command(&self, case: &str) -> Command {
         let mut command = Command::new(env::current_exe().unwrap());
         command.env("CASE", case).current_dir(&self.0).env("RUST_BACKTRACE", "0");
@@ -118,6 +119,7 @@ fn describe_incident(incident: &Incident) -> (String, String) {
     );
 
     let message = incident.message().split(" at 0x").next().unwrap();
+    let message = message.replace("the heap is corrupt", "the program was aborted");
     // An unnamed thread has the program's name on some systems, and the store shows the session.
     let thread =
         Some(incident.thread()).filter(|name| ["main", "worker"].contains(name)).unwrap_or("other");
@@ -129,15 +131,25 @@ fn describe_incident(incident: &Incident) -> (String, String) {
         None => incident.basis().to_string(),
     };
     let relay = incident.passed_to().map_or("", |(thread, _)| thread);
-    let mut own = frames
-        .iter()
-        .filter(|frame| frame.in_app())
-        .filter_map(Frame::function)
-        .collect::<Vec<_>>();
-    own.dedup();
+    let name = |frame: &Frame| match (frame.function(), frame.module(), frame.offset()) {
+        (Some(function), ..) if frame.in_app() => Some(function.to_owned()),
+        (None, Some("mongoose-systems"), Some(offset)) if has_flag("--record") && cfg!(windows) => {
+            Some(format!("@{offset:#x}"))
+        }
+        _ => None,
+    };
+    // What lies beyond the cut in an overflow depends on where the stack ran out.
+    let is_overflow = message.contains("stack overflow");
+    let sure = frames.iter().take_while(|frame| !is_overflow || frame.omitted_before() == 0);
+    let mut own: Vec<String> = Vec::new();
+    for name in sure.filter_map(name) {
+        if own.last() != Some(&name) && !(is_overflow && own.contains(&name)) {
+            own.push(name);
+        }
+    }
     (
         format!("{outcome} {} [{number}] {message:?} {thread}>{relay} {store}", incident.kind()),
-        own.join(" ").replace("cases::failures::", ""),
+        crate::shorten(&own.join(" ")),
     )
 }
 
@@ -145,44 +157,116 @@ fn has_flag(flag: &str) -> bool {
     env::args().any(|argument| argument == flag)
 }
 
+/// The arguments that follow `flag`.
+fn after_flag(flag: &str) -> Vec<String> {
+    env::args().skip_while(|argument| argument != flag).skip(1).collect()
+}
+
+/// Without names at run time, a signal's function is not known.
+fn without_signal_numbers(description: &str) -> String {
+    let cut = |line: &str| match line.split_once(" signal [") {
+        Some((head, rest)) => format!("{head} signal{}", rest.split_once(']').unwrap().1),
+        None => line.to_owned(),
+    };
+    description.lines().map(cut).collect::<Vec<_>>().join("\n")
+}
+
 /// A stripped program knows neither its frames nor a signal's function.
 fn as_far_as_known(description: &str) -> String {
-    let cut = |line: &str| match (line.split(" | ").next().unwrap(), line.contains(" signal [")) {
-        (head, true) => {
-            format!("{}{}", head.split('[').next().unwrap(), head.split(']').nth(1).unwrap())
-        }
-        (head, false) => head.to_owned(),
-    };
-    match has_flag("--stripped") {
-        true => description.lines().map(cut).collect::<Vec<_>>().join("\n"),
-        false => description.to_owned(),
+    if has_flag("--stripped") {
+        let description = without_signal_numbers(description);
+        description
+            .lines()
+            .filter_map(|line| line.split(" | ").next())
+            .collect::<Vec<_>>()
+            .join("\n")
+    } else if has_flag("--compare") {
+        without_signal_numbers(description)
+    } else {
+        description.trim_end().to_owned()
     }
+}
+
+fn entry_of<'a>(record: &'a str, case: &str) -> &'a str {
+    record.split("\n\n").find(|entry| entry.starts_with(&format!("{case}:"))).unwrap_or("")
+}
+
+/// Returns whether `case` gave one incident, with one number, in each of `runs`.
+fn has_one_number(case: &str, runs: usize) -> bool {
+    let numbers: BTreeSet<Vec<_>> = (0..runs)
+        .map(|_| {
+            let place = Place::new(case);
+            place.command(case).status().unwrap();
+            place.incidents().iter().filter(|it| it.is_fatal()).map(Incident::identifier).collect()
+        })
+        .collect();
+    println!("{case}: {numbers:?}");
+    numbers.len() == 1 && numbers.iter().all(|fatal| fatal.len() == 1)
 }
 
 pub fn run_all() -> ExitCode {
     let (mut passed, mut failed) = (0, 0);
     let all = EXPECTED.replace('\r', "");
-    for (case, _) in failures::ALL {
-        if let Some(obstacle) = failures::obstacle(case) {
-            println!("{case} cannot be compared: {obstacle}");
+    let other = match &after_flag("--compare")[..] {
+        [record, path] => {
+            Some((fs::read_to_string(record).unwrap(), fs::read(path).unwrap(), path.clone()))
+        }
+        _ => None,
+    };
+    let other =
+        other.as_ref().map(|(record, bytes, path)| (record, symbolizer::locator_of(bytes), path));
+    for (case, _) in failures::ALL.iter().chain(crashes::ALL) {
+        let (expected, skipped) = (entry_of(&all, case), format!("{case} cannot be compared"));
+        if let Some(obstacle) = obstacle(case) {
+            println!("{skipped}: {obstacle}\n");
             continue;
         }
-        let found = describe(case);
-        let expected =
-            all.split("\n\n").find(|entry| entry.starts_with(&format!("{case}:"))).unwrap_or("");
-        if has_flag("--record") {
-            println!("{found}\n");
-        } else if as_far_as_known(&found) == as_far_as_known(expected) {
-            passed += 1;
+        let is_right = if let [runs] = &after_flag("--repeat")[..] {
+            // The case that waits takes seconds, and crashes as another does.
+            if !expected.contains(" signal [") || expected.contains("survived panic") {
+                continue;
+            }
+            has_one_number(case, runs.parse().unwrap())
         } else {
-            println!("expected {expected}\n   found {found}");
-            failed += 1;
-        }
+            let found = match &other {
+                Some((record, ..)) if record.contains(&format!("\n{skipped}")) => continue,
+                Some((record, locator, path)) => {
+                    symbolizer::name_offsets(entry_of(record, case), path, locator)
+                }
+                None => describe(case),
+            };
+            if has_flag("--record") {
+                println!("{found}\n");
+                continue;
+            }
+            let is_right = as_far_as_known(&found) == as_far_as_known(expected);
+            if !is_right {
+                println!("expected {expected}\n   found {found}");
+            }
+            is_right
+        };
+        *(if is_right { &mut passed } else { &mut failed }) += 1;
     }
-    if !has_flag("--record") {
+    if !["--record", "--compare", "--repeat"].into_iter().any(has_flag) {
         #[cfg(feature = "reporters")]
         (passed += crate::reporters::check_all());
+    }
+    #[cfg(windows)]
+    (passed += check_stack_of_filter());
+    if !has_flag("--record") {
         println!("{passed} passed, {failed} failed");
     }
     ExitCode::from(u8::from(failed > 0))
+}
+
+/// Rust leaves a thread 20 kB for the filter after an overflow, of which Windows needs some.
+#[cfg(windows)]
+fn check_stack_of_filter() -> usize {
+    let place = Place::new("filter");
+    let used = place.command("measure_filter").status().unwrap().code().unwrap();
+    let [incident] = place.incidents().try_into().unwrap();
+    assert_eq!(incident.message(), "SIGSEGV: stack overflow");
+    eprintln!("the filter took {used} bytes of stack");
+    assert!((1000..8000).contains(&used));
+    1
 }

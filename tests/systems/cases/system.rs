@@ -46,7 +46,7 @@ pub fn fault_and_mend() {
     }
 }
 
-/// Gives one case a handler for SIGABRT that is there before Mongoose's.
+/// Gives two cases a handler that is there before Mongoose's.
 #[used]
 #[cfg_attr(windows, unsafe(link_section = ".CRT$XCU"))]
 #[cfg_attr(target_vendor = "apple", unsafe(link_section = "__DATA,__mod_init_func"))]
@@ -58,6 +58,16 @@ static BEFORE_MAIN: extern "C" fn() = {
             // SAFETY: the handler does nothing.
             unsafe { libc::signal(libc::SIGABRT, go_on as *const () as usize) };
         }
+        #[cfg(unix)]
+        if std::env::var_os("CASE").is_some_and(|case| case == "one_shot_handler") {
+            // SAFETY: all zeros is a valid action, and the handler does nothing.
+            unsafe {
+                let mut action: libc::sigaction = std::mem::zeroed();
+                action.sa_sigaction = go_on as *const () as usize;
+                action.sa_flags = libc::SA_RESETHAND;
+                libc::sigaction(libc::SIGSEGV, &action, std::ptr::null_mut());
+            }
+        }
     }
     install
 };
@@ -67,7 +77,79 @@ unsafe extern "system" {
     fn CloseHandle(handle: usize) -> i32;
     fn FreeConsole() -> i32;
     fn GetStdHandle(which: i32) -> usize;
+    fn RaiseException(code: u32, flags: u32, count: u32, arguments: usize);
+    fn RtlCaptureContext(context: *mut u128);
     fn SetStdHandle(which: i32, handle: usize) -> i32;
+    fn SetUnhandledExceptionFilter(filter: Option<Filter>) -> Option<Filter>;
+}
+
+/// It takes the addresses of an exception's record and of its context.
+#[cfg(windows)]
+type Filter = unsafe extern "system" fn(&[usize; 2]) -> i32;
+
+/// glibc aborts. Windows raises an exception that no filter is asked about.
+#[inline(always)]
+pub fn end_as_a_corrupt_heap_does() {
+    // SAFETY: the calls take no pointers.
+    unsafe {
+        #[cfg(windows)]
+        {
+            SetUnhandledExceptionFilter(None);
+            RaiseException(0xc000_0374, 1, 0, 0);
+        }
+        libc::abort();
+    }
+}
+
+/// Gives this thread a signal stack as large as Apple's, when the build reports as macOS does.
+pub fn enlarge_signal_stack() {
+    #[cfg(mongoose_spawns)]
+    // SAFETY: the stack is never freed.
+    unsafe {
+        let stack = vec![0_u8; 128 * 1024].leak();
+        let stack =
+            libc::stack_t { ss_sp: stack.as_mut_ptr().cast(), ss_flags: 0, ss_size: stack.len() };
+        libc::sigaltstack(&stack, std::ptr::null_mut());
+    }
+}
+
+/// Calls the exception filter as Windows would after an overflow, which Wine cannot deliver.
+/// Returns how many bytes of stack it wrote to.
+#[cfg(windows)]
+pub fn stack_used_by_filter() -> i32 {
+    const PAINTED: usize = 64 * 1024;
+    #[inline(never)]
+    fn paint() -> usize {
+        std::hint::black_box(&mut [0xa5_u8; PAINTED]).as_ptr().addr()
+    }
+    let (mut record, mut context) = ([0_usize; 20], [0_u128; 80]);
+    record[0] = 0xc000_00fd;
+    // SAFETY: both arrays are larger than the structures that they stand for, and the painted
+    // bytes are pages of this stack that are in use.
+    unsafe {
+        RtlCaptureContext(context.as_mut_ptr());
+        let filter = SetUnhandledExceptionFilter(None).unwrap();
+        let lowest = paint();
+        filter(&[record.as_ptr().addr(), context.as_ptr().addr()]);
+        let mut untouched = 0;
+        while *((lowest + untouched) as *const u8) == 0xa5 {
+            untouched += 1;
+        }
+        (PAINTED - untouched) as i32
+    }
+}
+
+/// Before Rust 1.90, std shuts Winsock down on its way out, before any exit handler has run.
+#[cfg(windows)]
+pub fn fail_and_exit_without_winsock() -> ! {
+    #[link(name = "ws2_32")]
+    unsafe extern "system" {
+        safe fn WSACleanup() -> i32;
+    }
+    drop(std::net::UdpSocket::bind("127.0.0.1:0"));
+    crate::failures::run("survived");
+    WSACleanup();
+    std::process::exit(0)
 }
 
 pub fn send_output_to(pipe: std::io::PipeWriter) {

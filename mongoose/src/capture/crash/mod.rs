@@ -3,6 +3,8 @@
 
 mod receive;
 pub mod send;
+#[cfg(test)]
+mod tests;
 mod wire;
 
 pub use receive::receive;

@@ -31,7 +31,8 @@ struct Image<'a> {
 impl Image<'_> {
     /// The addresses of the segments of one kind that have all of `flags`.
     fn segments(&self, kind: u32, flags: u32) -> impl Iterator<Item = Range<usize>> {
-        let fits = move |segment: &&Segment| segment.p_type == kind && segment.p_flags & flags == flags;
+        let fits =
+            move |segment: &&Segment| segment.p_type == kind && segment.p_flags & flags == flags;
         self.segments.iter().filter(fits).map(|segment| {
             let start = self.bias.wrapping_add(segment.p_vaddr as usize);
             start..start.wrapping_add(segment.p_memsz as usize)
@@ -152,7 +153,8 @@ impl Images for Loaded {
         });
         let (header_address, addresses) = found?;
         // SAFETY: the segment is loaded and constant. It stays so while its code is on a stack.
-        let segment = unsafe { slice::from_raw_parts(addresses.start as *const u8, addresses.len()) };
+        let segment =
+            unsafe { slice::from_raw_parts(addresses.start as *const u8, addresses.len()) };
         Some(Tables { segment, segment_address: addresses.start, header_address })
     }
 }

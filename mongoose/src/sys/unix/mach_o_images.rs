@@ -61,5 +61,9 @@ pub fn function_start(address: usize) -> Option<usize> {
 
 /// Visits `first` and its callers, in this process.
 pub(super) fn unwind(first: Frame, memory: &dyn Memory, visit: &mut dyn FnMut(&Frame) -> bool) {
-    walk::walk(first, &mut |frame| frame_pointers::caller_of(frame, memory, &function_start), visit);
+    walk::walk(
+        first,
+        &mut |frame| frame_pointers::caller_of(frame, memory, &function_start),
+        visit,
+    );
 }

@@ -59,7 +59,11 @@ impl OwnFile {
     /// # Safety
     /// Both lists must be as `execve` wants them.
     #[cfg(not(target_os = "macos"))]
-    pub unsafe fn execute(&self, arguments: *const *const libc::c_char, variables: *const *const libc::c_char) {
+    pub unsafe fn execute(
+        &self,
+        arguments: *const *const libc::c_char,
+        variables: *const *const libc::c_char,
+    ) {
         // SAFETY: the caller's promise.
         unsafe { libc::execve(self.path.as_ptr(), arguments, variables) };
     }

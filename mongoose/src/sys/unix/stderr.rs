@@ -1,7 +1,9 @@
 //! The standard error, written without std's lock and without blocking for long.
 
 use std::ffi::c_int;
-use std::io::{Error, ErrorKind};
+use std::fs::File;
+use std::io::{self, Error, ErrorKind};
+use std::os::fd::AsRawFd;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
@@ -55,14 +57,24 @@ fn write_some(fd: c_int, bytes: &[u8]) -> isize {
     }
 }
 
+/// Fails if `file` is a pipe whose reader has gone. macOS sends SIGPIPE to the whole process, so
+/// blocking it on the thread that writes would not save a program that has restored it.
+pub fn check_reader(file: &File) -> io::Result<()> {
+    if has_no_reader(file.as_raw_fd()) {
+        Err(Error::from_raw_os_error(libc::EPIPE))
+    } else {
+        Ok(())
+    }
+}
+
+fn has_no_reader(fd: c_int) -> bool {
+    let mut stream = libc::pollfd { fd, events: libc::POLLOUT, revents: 0 };
+    // SAFETY: one valid `pollfd` is passed.
+    unsafe { libc::poll(&mut stream, 1, 0) };
+    stream.revents & (libc::POLLERR | libc::POLLHUP) != 0
+}
+
 /// Whether the standard output or error is a pipe or a socket whose reader has gone.
 pub fn output_is_closed() -> bool {
-    let mut streams = [libc::STDOUT_FILENO, libc::STDERR_FILENO].map(|fd| libc::pollfd {
-        fd,
-        events: libc::POLLOUT,
-        revents: 0,
-    });
-    // SAFETY: two valid `pollfd`s are passed.
-    unsafe { libc::poll(streams.as_mut_ptr(), 2, 0) };
-    streams.iter().any(|stream| stream.revents & (libc::POLLERR | libc::POLLHUP) != 0)
+    has_no_reader(libc::STDOUT_FILENO) || has_no_reader(libc::STDERR_FILENO)
 }

@@ -1,4 +1,4 @@
-//! Exceptions that nothing has handled, and C's `abort`. Rust's own `abort` is a "fast fail", which
+//! Exceptions that nothing has handled, a corrupt heap, and C's `abort`. Rust's own `abort` is a "fast fail", which
 //! Windows lets no code in the process see.
 //!
 //! As on Unix, the crashed thread only describes itself to a fresh run of the program. Exceptions
@@ -7,22 +7,22 @@
 use std::ffi::c_int;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU32, Ordering::SeqCst};
-use std::{mem, process, ptr, thread};
+use std::{mem, ptr};
 
 use windows_sys::Win32::Foundation::*;
 use windows_sys::Win32::System::Diagnostics::Debug::{
-    CONTEXT, EXCEPTION_CONTINUE_EXECUTION, EXCEPTION_CONTINUE_SEARCH, EXCEPTION_POINTERS,
-    EXCEPTION_RECORD, LPTOP_LEVEL_EXCEPTION_FILTER, SetUnhandledExceptionFilter,
+    AddVectoredExceptionHandler, CONTEXT, EXCEPTION_CONTINUE_EXECUTION, EXCEPTION_CONTINUE_SEARCH,
+    EXCEPTION_POINTERS, EXCEPTION_RECORD, LPTOP_LEVEL_EXCEPTION_FILTER, RtlCaptureContext,
+    SetUnhandledExceptionFilter,
 };
-use windows_sys::Win32::System::Threading::{
-    GetCurrentProcess, GetCurrentThreadId, TerminateProcess,
-};
+use windows_sys::Win32::System::Threading::{GetCurrentProcess, TerminateProcess};
 
-use super::launch::{Launch, Run};
-use super::stack::walk_from;
-use super::stderr::{write_all, write_stderr};
-use crate::sys::types::{CrashContext, CrashHooks, Fault, StackVisitor};
-use crate::sys::unsupported::{Terminal, walk_stack};
+use super::crashed_thread::CrashedThread;
+use super::fresh_run;
+use super::launch::Launch;
+use super::stack::Context;
+use crate::sys::types::{CrashHooks, Fault};
+use crate::sys::unsupported::Terminal;
 
 struct Installed {
     earlier_filter: LPTOP_LEVEL_EXCEPTION_FILTER,
@@ -31,35 +31,30 @@ struct Installed {
     hooks: CrashHooks,
     /// It is false after `stop()`, when exceptions are only passed on.
     is_watching: AtomicBool,
-    /// The id of the thread that is describing its crash, or 0.
-    reporter: AtomicU32,
-    /// That thread's crash, which is on its stack.
-    crash: AtomicPtr<Crash>,
+    /// The crash that is being described, which is on its own thread's stack, or null.
+    crashed: AtomicPtr<CrashedThread<'static>>,
+    /// The status with which that crash ends the process.
+    status: AtomicU32,
 }
 
 static INSTALLED: OnceLock<Installed> = OnceLock::new();
 
 /// What C's `abort` exits with.
-const ABORT_STATUS: u32 = 3;
-
-struct Crash {
-    fault: Fault,
-    status: u32,
-    context: Option<*const CONTEXT>,
-    run: Run,
-}
+const ABORT_STATUS: i32 = 3;
 
 pub fn watch_crashes(hooks: CrashHooks, _: Option<Terminal>) {
-    INSTALLED.get_or_init(|| Installed {
-        launch: Launch::prepare(hooks.limits.total),
-        hooks,
-        is_watching: AtomicBool::new(true),
-        reporter: AtomicU32::new(0),
-        crash: AtomicPtr::default(),
-        // SAFETY: both functions have the types that the calls want, and live for ever.
-        earlier_filter: unsafe { SetUnhandledExceptionFilter(Some(filter)) },
-        // SAFETY: as above.
-        earlier_abort: unsafe { libc::signal(libc::SIGABRT, on_abort as *const () as usize) },
+    // SAFETY: the functions have the types that the calls want, and live for ever.
+    INSTALLED.get_or_init(|| unsafe {
+        AddVectoredExceptionHandler(0, Some(on_any_exception));
+        Installed {
+            launch: Launch::prepare(fresh_run::REPORT),
+            hooks,
+            is_watching: AtomicBool::new(true),
+            crashed: AtomicPtr::default(),
+            status: AtomicU32::new(0),
+            earlier_filter: SetUnhandledExceptionFilter(Some(filter)),
+            earlier_abort: libc::signal(libc::SIGABRT, on_abort as *const () as usize),
+        }
     });
 }
 
@@ -72,34 +67,47 @@ pub fn stop_watching_crashes() {
 
 unsafe extern "system" fn filter(exception: *const EXCEPTION_POINTERS) -> i32 {
     let Some(installed) = INSTALLED.get() else { return EXCEPTION_CONTINUE_SEARCH };
-    // SAFETY: the exception is the system's own. A crash of this thread is still on its stack.
+    // SAFETY: the exception is the system's own. A crash stays on its stack while it is described.
     unsafe {
-        if installed.reporter.load(SeqCst) == GetCurrentThreadId() {
+        let crashed = installed.crashed.load(SeqCst).as_ref();
+        if let Some(crashed) = crashed.filter(|crashed| crashed.is_described_by_this_thread()) {
             // Reading the crash has faulted too. What has been sent will do.
-            let crash = &*installed.crash.load(SeqCst);
-            installed.finish(crash);
-            TerminateProcess(GetCurrentProcess(), crash.status);
+            crashed.finish();
+            TerminateProcess(GetCurrentProcess(), installed.status.load(SeqCst));
         }
         let verdict = installed
             .earlier_filter
             .map_or(EXCEPTION_CONTINUE_SEARCH, |earlier| earlier(exception));
         if verdict != EXCEPTION_CONTINUE_EXECUTION {
-            let record = &*(*exception).ExceptionRecord;
-            installed.report(
-                fault_of(record),
-                record.ExceptionCode as u32,
-                Some((*exception).ContextRecord),
-            );
+            let (record, context) = (&*(*exception).ExceptionRecord, &*(*exception).ContextRecord);
+            installed.report(fault_of(record), record.ExceptionCode, context);
         }
         verdict
     }
+}
+
+/// Windows ends a process whose heap is corrupt without calling the filter.
+unsafe extern "system" fn on_any_exception(exception: *mut EXCEPTION_POINTERS) -> i32 {
+    // SAFETY: the exception is the system's own.
+    let (record, context) =
+        unsafe { (&*(*exception).ExceptionRecord, &*(*exception).ContextRecord) };
+    if let (STATUS_HEAP_CORRUPTION, Some(installed)) = (record.ExceptionCode, INSTALLED.get()) {
+        installed.report(fault_of(record), STATUS_HEAP_CORRUPTION, context);
+    }
+    EXCEPTION_CONTINUE_SEARCH
 }
 
 extern "C" fn on_abort(signal: c_int) {
     let Some(installed) = INSTALLED.get() else { return };
     let (name, meaning) = ("SIGABRT", "the program was aborted");
     let fault = Fault { name, meaning, address: None, is_overflow: false, is_abort: true };
-    let is_reported = installed.report(fault, ABORT_STATUS, None);
+    // SAFETY: all zeros is a valid context, which the call fills.
+    let context = unsafe {
+        let mut context: Context = mem::zeroed();
+        RtlCaptureContext(&mut context.0);
+        context
+    };
+    let is_reported = installed.report(fault, ABORT_STATUS, &context.0);
     // Small numbers stand for the default action and its like, and -1 for an error.
     if (0x100..usize::MAX).contains(&installed.earlier_abort) {
         // SAFETY: it is the handler that `signal` gave back.
@@ -140,6 +148,7 @@ fn fault_of(record: &EXCEPTION_RECORD) -> Fault {
             ("SIGFPE", "arithmetic fault", instruction)
         }
         EXCEPTION_BREAKPOINT => ("SIGTRAP", "breakpoint or trap", None),
+        STATUS_HEAP_CORRUPTION => ("SIGABRT", "the heap is corrupt", None),
         _ => ("SIGABRT", "an exception was not handled", None),
     };
     Fault { name, meaning, address, is_overflow: code == EXCEPTION_STACK_OVERFLOW, is_abort: false }
@@ -147,56 +156,23 @@ fn fault_of(record: &EXCEPTION_RECORD) -> Fault {
 
 impl Installed {
     /// Returns whether this was the failure that got the report.
-    fn report(&'static self, fault: Fault, status: u32, context: Option<*const CONTEXT>) -> bool {
+    fn report(&self, fault: Fault, status: NTSTATUS, context: &CONTEXT) -> bool {
         let hooks = &self.hooks;
         if !self.is_watching.load(SeqCst) || !(hooks.claim)(fault, hooks.limits) {
             return false;
         }
-        match self.launch.as_ref().and_then(Launch::start) {
-            None => {
-                fault.explain_missing_report("its own file cannot be started again", write_stderr)
-            }
-            Some(run) => {
-                let crash = Crash { fault, status, context, run };
-                self.crash.store(ptr::from_ref(&crash).cast_mut(), SeqCst);
-                // SAFETY: the call takes nothing and cannot fail.
-                self.reporter.store(unsafe { GetCurrentThreadId() }, SeqCst);
-                (hooks.send_fault)(&crash, process::id());
-                (hooks.send_details)(&crash);
-                self.finish(&crash);
-            }
+        let crashed = CrashedThread::new(fault, context, hooks, self.launch.as_ref());
+        self.status.store(status as u32, SeqCst);
+        self.crashed.store(ptr::from_ref(&crashed).cast_mut().cast(), SeqCst);
+        if status == STATUS_HEAP_CORRUPTION {
+            // This thread may hold the heap's lock, without which no other can start a process.
+            crashed.describe();
+        } else {
+            crashed.describe_on_new_thread();
         }
+        self.crashed.store(ptr::null_mut(), SeqCst);
+        crashed.finish();
         (hooks.reported)(hooks.limits);
         true
-    }
-
-    fn finish(&self, crash: &Crash) {
-        self.reporter.store(0, SeqCst);
-        if !crash.run.finish(self.hooks.limits.total) {
-            let reason = "its reporters could not be run to the end";
-            crash.fault.explain_missing_report(reason, write_stderr);
-        }
-    }
-}
-
-impl CrashContext for Crash {
-    fn fault(&self) -> Fault {
-        self.fault
-    }
-
-    fn with_thread_name(&self, take: &mut dyn FnMut(&[u8])) {
-        take(thread::current().name().unwrap_or("").as_bytes());
-    }
-
-    fn walk(&self, visit: StackVisitor) {
-        match self.context {
-            // SAFETY: the context is the system's own, and a fault comes back to the filter.
-            Some(context) => unsafe { walk_from(&*context, visit) },
-            None => walk_stack(visit),
-        }
-    }
-
-    fn send(&self, bytes: &[u8]) {
-        write_all(self.run.pipe, bytes);
     }
 }

@@ -1,19 +1,17 @@
 //! The system's message box.
 
-use std::os::windows::process::CommandExt;
-use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
-use std::{env, fs, io, ptr};
+use std::{io, ptr};
 
 use windows_sys::Win32::Foundation::HWND;
 use windows_sys::Win32::System::Threading::{
-    DETACHED_PROCESS, OpenProcess, PROCESS_SYNCHRONIZE, WaitForSingleObject,
+    OpenProcess, PROCESS_SYNCHRONIZE, WaitForSingleObject,
 };
 use windows_sys::Win32::UI::WindowsAndMessaging::{
     KillTimer, MB_ICONERROR, MB_SETFOREGROUND, MessageBoxW, PostQuitMessage, SetTimer,
 };
 
-use super::fresh_run::{self, OWN_FILE};
+use super::launch::Launch;
 
 /// The longest wait for the program to end. Windows Error Reporting can keep it for a while.
 const PATIENCE_MILLIS: u32 = 15_000;
@@ -25,21 +23,11 @@ pub fn has_other_threads() -> bool {
 
 /// With `after`, a fresh run shows the box once that process has ended, and this returns at once.
 pub fn show_dialog(title: &str, text: &str, limit: Duration, after: Option<u32>) -> io::Result<()> {
-    let is_at_hand = |file: &&fresh_run::OwnFile| {
-        fs::metadata(&file.path).is_ok_and(|now| fresh_run::identity_of(&now) == file.identity)
+    let start = |process: u32| {
+        let task = format!("{process}\n{}\n{title}\n{text}", limit.as_secs());
+        Launch::prepare(&task).is_some_and(|launch| launch.start_detached())
     };
-    let Some((process, file)) =
-        after.zip(OWN_FILE.get().and_then(Option::as_ref).filter(is_at_hand))
-    else {
-        return show(title, text, limit);
-    };
-    let task = format!("{process}\n{}\n{title}\n{text}", limit.as_secs());
-    let mut command = Command::new(&file.path);
-    command
-        .args(env::args_os().skip(1))
-        .envs([fresh_run::variable_for(&task)])
-        .creation_flags(DETACHED_PROCESS);
-    command.stdin(Stdio::null()).stdout(Stdio::null()).stderr(Stdio::null()).spawn().map(drop)
+    if after.is_some_and(start) { Ok(()) } else { show(title, text, limit) }
 }
 
 /// Shows the box in the fresh run that `show_dialog` has started.

@@ -36,6 +36,8 @@ pub fn at_exit(callback: extern "C" fn()) {
 /// Makes `std::process::exit` run the callback too.
 pub fn expect_exit() {
     let Some(hook) = HOOK.get().filter(|hook| hook.exit_process.load(SeqCst) == 0) else { return };
+    #[cfg(feature = "_sender")]
+    keep_winsock();
     // SAFETY: the names end in a zero, and both modules stay loaded. A slot lies in the image's
     // table of imports, and is written in one piece while it is writable.
     unsafe {
@@ -57,6 +59,15 @@ pub fn expect_exit() {
             }
         }
     }
+}
+
+/// Before Rust 1.90, std shuts Winsock down ahead of every exit handler. That takes effect only when
+/// each who has started it has done so, and Mongoose never does.
+#[cfg(feature = "_sender")]
+fn keep_winsock() {
+    const VERSION_2_2: u16 = 0x202;
+    // SAFETY: all zeros is valid for the structure, which the call only fills.
+    unsafe { windows_sys::Win32::Networking::WinSock::WSAStartup(VERSION_2_2, &mut mem::zeroed()) };
 }
 
 unsafe extern "system" fn on_exit(status: u32) -> ! {

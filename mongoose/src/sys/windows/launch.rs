@@ -1,16 +1,15 @@
-//! Starts the fresh run that reports a crash. All that it needs is prepared at start-up, so that
-//! it begins as this run did and nothing is taken from Rust's allocator.
+//! Starts a fresh run of the program. For a crash, all that it needs is prepared at start-up, so
+//! that it begins as this run did and nothing is taken from Rust's allocator.
 
-use std::ffi::{OsStr, c_void};
+use std::ffi::OsStr;
 use std::os::windows::ffi::OsStrExt;
-use std::os::windows::io::{AsRawHandle, FromRawHandle, IntoRawHandle, OwnedHandle};
-use std::sync::atomic::{AtomicBool, AtomicPtr, Ordering::SeqCst};
-use std::time::{Duration, Instant};
+use std::os::windows::io::{AsRawHandle, FromRawHandle, OwnedHandle};
+use std::sync::atomic::{AtomicPtr, Ordering::SeqCst};
 use std::{env, mem, ptr};
 
 use windows_sys::Win32::Foundation::{
-    CloseHandle, DUPLICATE_SAME_ACCESS, DuplicateHandle, FALSE, HANDLE, HANDLE_FLAG_INHERIT,
-    INVALID_HANDLE_VALUE, SetHandleInformation, TRUE, WAIT_OBJECT_0,
+    DUPLICATE_SAME_ACCESS, DuplicateHandle, FALSE, HANDLE_FLAG_INHERIT, INVALID_HANDLE_VALUE,
+    SetHandleInformation, TRUE,
 };
 use windows_sys::Win32::Storage::FileSystem::{
     GetFileAttributesExW, GetFileExInfoStandard, WIN32_FILE_ATTRIBUTE_DATA,
@@ -23,7 +22,9 @@ use windows_sys::Win32::System::Pipes::CreatePipe;
 use windows_sys::Win32::System::Threading::*;
 
 use super::fresh_run::{self, OWN_FILE};
-use crate::sys::sync::Condition;
+
+/// Only the frames of an overflow can fill a pipe of this size.
+const PIPE_SIZE: u32 = 1 << 20;
 
 pub struct Launch {
     path: Vec<u16>,
@@ -32,20 +33,6 @@ pub struct Launch {
     command_line: AtomicPtr<u16>,
     working_dir: Option<Vec<u16>>,
     environment: Vec<u16>,
-    patience: Duration,
-    /// Null until the fresh run has started.
-    pipe: AtomicPtr<c_void>,
-    /// Whether the fresh run has ended, or could not be started.
-    has_ended: AtomicBool,
-    /// Notified when either of those changes.
-    progress: Condition,
-}
-
-/// A fresh run, and the thread that ends it if it takes too long.
-#[derive(Clone, Copy)]
-pub struct Run {
-    pub pipe: HANDLE,
-    keeper: HANDLE,
 }
 
 fn wide(text: impl AsRef<OsStr>) -> Vec<u16> {
@@ -53,10 +40,11 @@ fn wide(text: impl AsRef<OsStr>) -> Vec<u16> {
 }
 
 impl Launch {
-    pub fn prepare(patience: Duration) -> Option<Self> {
+    /// `task` tells the fresh run what it is for.
+    pub fn prepare(task: &str) -> Option<Self> {
         let file = OWN_FILE.get()?.as_ref()?;
         let mut variables = env::vars_os().collect::<Vec<_>>();
-        let marker = fresh_run::variable_for(fresh_run::REPORT);
+        let marker = fresh_run::variable_for(task);
         variables.retain(|(name, _)| !name.eq_ignore_ascii_case(&marker.0));
         variables.push(marker);
         variables.sort_by_cached_key(|(name, _)| name.to_ascii_uppercase());
@@ -77,58 +65,102 @@ impl Launch {
             command_line: command_line.to_vec().leak().as_mut_ptr().into(),
             working_dir: env::current_dir().ok().map(wide),
             environment: entries.chain([0]).collect(),
-            patience,
-            pipe: AtomicPtr::default(),
-            has_ended: AtomicBool::new(false),
-            progress: Condition::new(),
         })
     }
 
-    /// The work is done on a new thread, since this one may have no stack left.
-    pub fn start(&'static self) -> Option<Run> {
-        unsafe extern "system" fn keep(launch: *mut c_void) -> u32 {
-            // SAFETY: it is the reference that is given below.
-            let launch = unsafe { &*launch.cast::<Launch>() };
-            let status = launch.run_to_end().unwrap_or(1);
-            launch.has_ended.store(true, SeqCst);
-            launch.progress.notify();
-            status
+    /// Returns the process, and the pipe to its standard input. It inherits this run's standard
+    /// output and error, and no other handle.
+    pub fn start_with_input(&self) -> Option<[OwnedHandle; 2]> {
+        let (mut input, mut pipe) = (ptr::null_mut(), ptr::null_mut());
+        // SAFETY: the pointers are to locals, and the handles that the call returns are ours.
+        let [input, pipe] = unsafe {
+            if CreatePipe(&mut input, &mut pipe, ptr::null(), PIPE_SIZE) == 0 {
+                return None;
+            }
+            SetHandleInformation(input, HANDLE_FLAG_INHERIT, HANDLE_FLAG_INHERIT);
+            [input, pipe].map(|end| OwnedHandle::from_raw_handle(end))
+        };
+        // The program may live on, and a copy of its output would hide the end from a reader.
+        let copies = [STD_OUTPUT_HANDLE, STD_ERROR_HANDLE].map(inheritable_stream);
+        let [output, errors] = copies
+            .each_ref()
+            .map(|copy| copy.as_ref().map_or(ptr::null_mut(), AsRawHandle::as_raw_handle));
+        let input = input.as_raw_handle();
+        let (mut handles, mut count) = ([input; 3], 1);
+        for stream in [output, errors].into_iter().filter(|stream| !stream.is_null()) {
+            (handles[count], count) = (stream, count + 1);
         }
-        self.pipe.store(ptr::null_mut(), SeqCst);
-        self.has_ended.store(false, SeqCst);
-        // SAFETY: the argument lives for ever, and the handle is ours.
+        let mut list = [0_usize; 32];
+        let (mut list_size, list) = (size_of_val(&list), list.as_mut_ptr().cast());
+        // SAFETY: all zeros is valid for the structure, and the list and the handles outlive the
+        // call that reads them.
         unsafe {
-            let argument = ptr::from_ref(self).cast();
-            let keeper = CreateThread(ptr::null(), 0, Some(keep), argument, 0, ptr::null_mut());
-            let owned = (!keeper.is_null()).then(|| OwnedHandle::from_raw_handle(keeper))?;
-            // A thread cannot start while this one holds the loader's lock.
-            self.progress.wait_until(Instant::now() + self.patience, &mut || {
-                !self.pipe.load(SeqCst).is_null() || self.has_ended.load(SeqCst)
-            });
-            let pipe = self.pipe.load(SeqCst);
-            (!pipe.is_null()).then(|| Run { pipe, keeper: owned.into_raw_handle() })
+            let mut start: STARTUPINFOEXW = mem::zeroed();
+            start.lpAttributeList = list;
+            let info = &mut start.StartupInfo;
+            (info.cb, info.dwFlags) = (size_of::<STARTUPINFOEXW>() as u32, STARTF_USESTDHANDLES);
+            (info.hStdInput, info.hStdOutput, info.hStdError) = (input, output, errors);
+            if InitializeProcThreadAttributeList(list, 1, 0, &mut list_size) == 0 {
+                return None;
+            }
+            let (kind, size) =
+                (PROC_THREAD_ATTRIBUTE_HANDLE_LIST as usize, size_of_val(&handles[..count]));
+            let (handles, no_old_value) = (handles.as_ptr().cast(), ptr::null_mut());
+            let is_listed =
+                UpdateProcThreadAttribute(list, 0, kind, handles, size, no_old_value, ptr::null());
+            // A program that has no console must not get one now.
+            let console = if GetConsoleCP() == 0 { DETACHED_PROCESS } else { 0 };
+            let flags = EXTENDED_STARTUPINFO_PRESENT | console;
+            let process = if is_listed != 0 { self.create(&start, flags, TRUE) } else { None };
+            DeleteProcThreadAttributeList(list);
+            Some([process?, pipe])
         }
     }
 
-    /// Returns the fresh run's status.
-    fn run_to_end(&self) -> Option<u32> {
-        let (mut input, mut output, mut status) = (ptr::null_mut(), ptr::null_mut(), 1);
-        // SAFETY: the pointers are to locals, and the handles are those that these calls return.
+    /// Starts a run that outlives this one, and returns whether it could. It inherits no handle,
+    /// since whoever reads this program's output would wait for it.
+    #[cfg(feature = "dialog")]
+    pub fn start_detached(&self) -> bool {
+        // SAFETY: all zeros is valid for the structure, and names no stream.
         unsafe {
-            (self.is_at_hand() && CreatePipe(&mut input, &mut output, ptr::null(), 1 << 16) != 0)
-                .then_some(())?;
-            let [input, output] = [input, output].map(|end| OwnedHandle::from_raw_handle(end));
-            SetHandleInformation(input.as_raw_handle(), HANDLE_FLAG_INHERIT, HANDLE_FLAG_INHERIT);
-            let child = self.spawn(input)?;
-            self.pipe.store(output.into_raw_handle(), SeqCst);
-            self.progress.notify();
-            let process = child.as_raw_handle();
-            if WaitForSingleObject(process, self.patience.as_millis() as u32) != WAIT_OBJECT_0 {
-                TerminateProcess(process, 1);
-            }
-            GetExitCodeProcess(process, &mut status);
+            let mut start: STARTUPINFOEXW = mem::zeroed();
+            let info = &mut start.StartupInfo;
+            (info.cb, info.dwFlags) = (size_of::<STARTUPINFOW>() as u32, STARTF_USESTDHANDLES);
+            self.create(&start, DETACHED_PROCESS, FALSE).is_some()
         }
-        Some(status)
+    }
+
+    /// # Safety
+    /// `start` must be as `CreateProcessW` wants it with these flags.
+    unsafe fn create(
+        &self,
+        start: &STARTUPINFOEXW,
+        flags: u32,
+        inherits: i32,
+    ) -> Option<OwnedHandle> {
+        let working_dir = self.working_dir.as_ref().filter(|dir| attributes_of(dir).is_some());
+        // SAFETY: the caller's promise. Every string ends in a zero, and the handles that the call
+        // returns are ours.
+        unsafe {
+            let mut child: PROCESS_INFORMATION = mem::zeroed();
+            let has_started = self.is_at_hand()
+                && CreateProcessW(
+                    self.path.as_ptr(),
+                    self.command_line.load(SeqCst),
+                    ptr::null(),
+                    ptr::null(),
+                    inherits,
+                    CREATE_UNICODE_ENVIRONMENT | flags,
+                    self.environment.as_ptr().cast(),
+                    working_dir.map_or(ptr::null(), |dir| dir.as_ptr()),
+                    ptr::from_ref(start).cast(),
+                    &mut child,
+                ) != 0;
+            has_started.then(|| {
+                drop(OwnedHandle::from_raw_handle(child.hThread));
+                OwnedHandle::from_raw_handle(child.hProcess)
+            })
+        }
     }
 
     fn is_at_hand(&self) -> bool {
@@ -140,81 +172,6 @@ impl Launch {
                 join(time.dwHighDateTime, time.dwLowDateTime),
             ) == self.identity
         })
-    }
-
-    /// The fresh run inherits its three standard streams, and no other handle.
-    fn spawn(&self, input: OwnedHandle) -> Option<OwnedHandle> {
-        // The program may live on, and a copy of its output would hide the end from a reader.
-        let copies = [STD_OUTPUT_HANDLE, STD_ERROR_HANDLE].map(inheritable_stream);
-        let [output, errors] = copies
-            .each_ref()
-            .map(|copy| copy.as_ref().map_or(ptr::null_mut(), AsRawHandle::as_raw_handle));
-        let input = input.as_raw_handle();
-        let (mut handles, mut count) = ([input; 3], 1);
-        for stream in [output, errors].into_iter().filter(|stream| !stream.is_null()) {
-            (handles[count], count) = (stream, count + 1);
-        }
-        let working_dir = self.working_dir.as_ref().filter(|dir| attributes_of(dir).is_some());
-        let mut list = [0_usize; 32];
-        let (mut list_size, list) = (size_of_val(&list), list.as_mut_ptr().cast());
-        // SAFETY: all zeros is valid for both structures; every string ends in a zero; and the
-        // list and the handles outlive the call that reads them. The handles that it returns are ours.
-        unsafe {
-            let (mut start, mut child): (STARTUPINFOEXW, PROCESS_INFORMATION) = mem::zeroed();
-            start.lpAttributeList = list;
-            let info = &mut start.StartupInfo;
-            (info.cb, info.dwFlags) = (size_of::<STARTUPINFOEXW>() as u32, STARTF_USESTDHANDLES);
-            (info.hStdInput, info.hStdOutput, info.hStdError) = (input, output, errors);
-            // A program that has no console must not get one now.
-            let console = if GetConsoleCP() == 0 { DETACHED_PROCESS } else { 0 };
-            let (kind, size) =
-                (PROC_THREAD_ATTRIBUTE_HANDLE_LIST as usize, size_of_val(&handles[..count]));
-            let has_list = InitializeProcThreadAttributeList(list, 1, 0, &mut list_size) != 0;
-            let has_started = has_list
-                && UpdateProcThreadAttribute(
-                    list,
-                    0,
-                    kind,
-                    handles.as_ptr().cast(),
-                    size,
-                    ptr::null_mut(),
-                    ptr::null(),
-                ) != 0
-                && CreateProcessW(
-                    self.path.as_ptr(),
-                    self.command_line.load(SeqCst),
-                    ptr::null(),
-                    ptr::null(),
-                    TRUE,
-                    CREATE_UNICODE_ENVIRONMENT | EXTENDED_STARTUPINFO_PRESENT | console,
-                    self.environment.as_ptr().cast(),
-                    working_dir.map_or(ptr::null(), |dir| dir.as_ptr()),
-                    (&raw const start).cast(),
-                    &mut child,
-                ) != 0;
-            if has_list {
-                DeleteProcThreadAttributeList(list);
-            }
-            has_started.then(|| {
-                drop(OwnedHandle::from_raw_handle(child.hThread));
-                OwnedHandle::from_raw_handle(child.hProcess)
-            })
-        }
-    }
-}
-
-impl Run {
-    /// Ends its input, and returns whether it has then done its work.
-    pub fn finish(self, patience: Duration) -> bool {
-        let mut status = 1;
-        // SAFETY: both handles are this run's own.
-        unsafe {
-            CloseHandle(self.pipe);
-            WaitForSingleObject(self.keeper, patience.as_millis() as u32);
-            GetExitCodeThread(self.keeper, &mut status);
-            CloseHandle(self.keeper);
-        }
-        status == 0
     }
 }
 

@@ -1,6 +1,7 @@
 //! Windows. What is not named here is as on an unsupported system.
 
 mod crash;
+mod crashed_thread;
 #[cfg(feature = "dialog")]
 mod dialog;
 mod exit;
@@ -17,10 +18,11 @@ pub use crash::{stop_watching_crashes, watch_crashes};
 pub use dialog::{has_other_threads, show_dialog};
 pub use exit::{at_exit, expect_exit};
 pub use files::{appendable, is_same_file, lock_file, try_lock_file};
-pub use modules::{each_module, keep_loaded};
+pub use modules::{SYMBOLS_LACK_SIZES, each_module, keep_loaded};
 #[cfg(feature = "testing")]
 pub use process::status_from_number;
 pub use process::{local_time, thread_number};
+pub use stack::function_start;
 pub use stderr::{CLOSED_PIPE_CODES, output_is_closed, write_stderr};
 
 pub use super::unsupported::*;

@@ -11,10 +11,14 @@ use windows_sys::Win32::System::LibraryLoader::{
 use windows_sys::Win32::System::ProcessStatus::K32EnumProcessModules;
 use windows_sys::Win32::System::Threading::GetCurrentProcess;
 
+use super::process::to_utf8;
 use crate::sys::types::{Module, ModuleVisitor};
 
-/// A thread that has overflowed its stack has 20 KiB left.
-const MOST_MODULES: usize = 400;
+/// Where a PDB has only public names, dbghelp gives the last one before the address.
+pub const SYMBOLS_LACK_SIZES: bool = cfg!(target_env = "msvc");
+
+/// Their list is on the stack.
+const MOST_MODULES: usize = 1000;
 
 /// Keeps the library that holds this code in memory for good, whatever the host unloads.
 pub fn keep_loaded() {
@@ -51,22 +55,17 @@ pub fn each_module(visit: ModuleVisitor) {
 /// # Safety
 /// The module must stay loaded.
 unsafe fn describe(module: HMODULE, visit: ModuleVisitor) {
-    let (mut path, mut name, mut name_len) = ([0_u16; 520], [0_u8; 260], 0);
+    let (mut path, mut name) = ([0_u16; 520], [0_u8; 260]);
     // SAFETY: the length is that of the array.
     let (len, executable) = unsafe {
         (GetModuleFileNameW(module, path.as_mut_ptr(), 520), GetModuleHandleW(ptr::null()))
     };
     let file = path[..len as usize].rsplit(|&unit| unit == u16::from(b'\\')).next().unwrap_or(&[]);
     let file = if module == executable { &[] } else { file };
-    for character in char::decode_utf16(file.iter().copied()).flatten() {
-        if let Some(room) = name.get_mut(name_len..name_len + character.len_utf8()) {
-            name_len += character.encode_utf8(room).len();
-        }
-    }
     let (image, mut identity) = (Image(module as usize), [0; 20]);
     let build_id = image.identity(&mut identity);
     visit(Module {
-        name: &name[..name_len],
+        name: to_utf8(file, &mut name),
         build_id,
         bias: image.0,
         addresses: image.addresses(),

@@ -1,72 +1,91 @@
-//! The stack of a thread that has crashed.
+//! The stack of a thread that has crashed. Windows' own unwinder starts from any registers.
 
 use windows_sys::Win32::System::Diagnostics::Debug::CONTEXT;
+#[cfg(not(target_arch = "x86"))]
+use windows_sys::Win32::System::Diagnostics::Debug::{RtlLookupFunctionEntry, RtlVirtualUnwind};
 
 use crate::sys::types::StackVisitor;
 
-/// Innermost first. Unlike a walk from the filter, it gets past a function that has no frame, and
-/// past a call through a bad pointer.
+/// Windows wants this alignment, and the declaration does not say so.
+#[repr(C, align(16))]
+pub struct Context(pub CONTEXT);
+
+/// Nothing is ever mapped below this address.
+const LOWEST_ADDRESS: usize = 0x10000;
+
+/// Visits the frames, innermost first. It gets past a function that has no frame, and past a call
+/// through a bad pointer.
 ///
 /// # Safety
 /// It follows the stack's pointers, and so may fault.
-#[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+#[cfg(not(target_arch = "x86"))]
 pub unsafe fn walk_from(crashed: &CONTEXT, visit: StackVisitor) {
     use std::ptr::null_mut;
 
-    use windows_sys::Win32::System::Diagnostics::Debug::{
-        RtlLookupFunctionEntry, RtlVirtualUnwind,
-    };
-
-    /// Windows wants this, and the declaration does not say so.
-    #[repr(C, align(16))]
-    struct Aligned(CONTEXT);
-
-    let Aligned(context) = &mut Aligned(*crashed);
-    let mut is_first = true;
+    let Context(context) = &mut Context(*crashed);
+    let mut last: Option<(usize, usize)> = None;
     loop {
         #[cfg(target_arch = "x86_64")]
-        let (instruction, stack) = (context.Rip, context.Rsp);
+        let (instruction, stack) = (context.Rip as usize, context.Rsp as usize);
         #[cfg(target_arch = "aarch64")]
-        let (instruction, stack) = (context.Pc, context.Sp);
-        let within = (instruction as usize).saturating_sub(usize::from(!is_first));
-        // Nothing is ever mapped in the first 64 KiB.
-        let is_code = within > 0xffff;
-        if (is_code && !visit(within, stack as usize)) || (!is_code && !is_first) {
+        let (instruction, stack) = (context.Pc as usize, context.Sp as usize);
+        // On ARM64 a leaf function leaves the stack as it is, and the outermost frame leaves all.
+        if last.is_some_and(|last| stack < last.1 || last == (instruction, stack)) {
             return;
         }
+        let within = instruction.saturating_sub(usize::from(last.is_some()));
         let (mut base, mut data, mut frame) = (0, null_mut(), 0);
+        // SAFETY: the pointers are to locals.
+        let entry = unsafe { RtlLookupFunctionEntry(within as _, &mut base, null_mut()) };
+        // Every function that makes a call has an entry, so this address has been overwritten.
+        if entry.is_null() && last.is_some() {
+            return;
+        }
+        if within >= LOWEST_ADDRESS && !visit(within, stack) {
+            return;
+        }
+        last = Some((instruction, stack));
         // SAFETY: the pointers are to locals, and the rest is the caller's promise.
         unsafe {
-            let entry = RtlLookupFunctionEntry(instruction as _, &mut base, null_mut());
-            if !entry.is_null() {
-                RtlVirtualUnwind(
-                    0,
-                    base,
-                    instruction as _,
-                    entry,
-                    context,
-                    &mut data,
-                    &mut frame,
-                    null_mut(),
-                );
-            } else if is_first {
+            if entry.is_null() {
                 #[cfg(target_arch = "x86_64")]
-                ((context.Rip, context.Rsp) = (*(stack as *const u64), stack + 8));
+                ((context.Rip, context.Rsp) = (*(stack as *const u64), context.Rsp + 8));
                 #[cfg(target_arch = "aarch64")]
                 (context.Pc = context.Anonymous.Anonymous.Lr);
             } else {
-                return;
+                let at = instruction as _;
+                RtlVirtualUnwind(0, base, at, entry, context, &mut data, &mut frame, null_mut());
             }
         }
-        is_first = false;
     }
 }
 
-/// 32-bit Windows has no tables to unwind by, so there is only the instruction that faulted.
+/// 32-bit Windows has no tables to unwind by, so this follows the frame pointers.
 ///
 /// # Safety
-/// None is needed here; the signature is that of the other implementation.
+/// As above.
 #[cfg(target_arch = "x86")]
 pub unsafe fn walk_from(crashed: &CONTEXT, visit: StackVisitor) {
-    visit(crashed.Eip as usize, crashed.Esp as usize);
+    let [mut address, mut stack, mut record] =
+        [crashed.Eip, crashed.Esp, crashed.Ebp].map(|value| value as usize);
+    while address >= LOWEST_ADDRESS && visit(address, stack) && record >= stack && record % 4 == 0 {
+        // SAFETY: the caller's promise.
+        let [next, return_address] = unsafe { *(record as *const [usize; 2]) };
+        (address, stack, record) = (return_address.saturating_sub(1), record + 8, next);
+    }
+}
+
+/// The first address of the function that holds `address`, unless it is a leaf.
+#[cfg(not(target_arch = "x86"))]
+pub fn function_start(address: usize) -> Option<usize> {
+    let mut base = 0;
+    // SAFETY: the pointer is to a local, and the entry lies in a module that is loaded.
+    let entry =
+        unsafe { RtlLookupFunctionEntry(address as _, &mut base, std::ptr::null_mut()).as_ref()? };
+    Some(base as usize + entry.BeginAddress as usize)
+}
+
+#[cfg(target_arch = "x86")]
+pub fn function_start(_: usize) -> Option<usize> {
+    None
 }

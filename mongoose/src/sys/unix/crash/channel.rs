@@ -29,7 +29,13 @@ pub fn open() -> Option<[c_int; 2]> {
         #[cfg(target_os = "macos")]
         {
             let (on, len) = (1 as c_int, size_of::<c_int>() as libc::socklen_t);
-            libc::setsockopt(ends[1], libc::SOL_SOCKET, libc::SO_NOSIGPIPE, (&raw const on).cast(), len);
+            libc::setsockopt(
+                ends[1],
+                libc::SOL_SOCKET,
+                libc::SO_NOSIGPIPE,
+                (&raw const on).cast(),
+                len,
+            );
         }
     }
     write_all(ends[1], &GREETING).then_some(ends)

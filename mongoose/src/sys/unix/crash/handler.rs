@@ -10,10 +10,10 @@ use super::earlier::{Earlier, EarlierActions, HIDES_ONE_SHOT};
 use super::fresh_run::FreshRun;
 #[cfg(not(any(target_os = "macos", mongoose_spawns)))]
 use super::monitor as reporting;
+use super::signals::{self, Caught, FATAL};
 #[cfg(any(target_os = "macos", mongoose_spawns))]
 use super::spawn as reporting;
 use crate::sys::stderr_state::STDERR;
-use super::signals::{self, Caught, FATAL};
 use crate::sys::types::CrashHooks;
 use crate::sys::unix::process::{self, Errno};
 use crate::sys::unix::stderr::write_stderr;
@@ -40,7 +40,10 @@ enum Activity {
     InEarlierHandler(Caught),
     Reporting(Caught),
     /// An earlier handler has returned this often in a row from a fault whose registers had this sum.
-    Retrying { sum: usize, count: u32 },
+    Retrying {
+        sum: usize,
+        count: u32,
+    },
 }
 
 /// A fault that has come back unchanged this often is not being mended.

@@ -23,7 +23,8 @@ pub fn crash_to_report() -> Option<impl Read> {
     // A process keeps its id through `execve`, so the marker means nothing to any that inherits it.
     let (number, rest) = fresh_run::own_marker()?;
     // SAFETY: nothing else in a fresh run will use its standard input.
-    (number == process::id() && rest.is_empty()).then(|| unsafe { channel::take(libc::STDIN_FILENO) })
+    (number == process::id() && rest.is_empty())
+        .then(|| unsafe { channel::take(libc::STDIN_FILENO) })
 }
 
 /// Has a fresh run report the crash, and waits for it. This is safe in a signal handler.

@@ -23,7 +23,8 @@ impl OwnMemory {
         let mut ends = [0; 2];
         // SAFETY: the call fills both descriptors, which are then ours.
         let pipe = unsafe {
-            (libc::pipe(ends.as_mut_ptr()) == 0).then(|| ends.map(|end| OwnedFd::from_raw_fd(end)))?
+            (libc::pipe(ends.as_mut_ptr()) == 0)
+                .then(|| ends.map(|end| OwnedFd::from_raw_fd(end)))?
         };
         Some(Self { pipe, readable: [const { Cell::new(usize::MAX) }; 8] })
     }

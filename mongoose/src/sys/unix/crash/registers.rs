@@ -23,7 +23,9 @@ pub unsafe fn saved_in(context: *mut c_void) -> Option<Registers> {
         return None;
     };
     let mut registers = Registers::new(processor, 0, 0, 0);
-    for (number, value) in registers.values[..=processor.instruction_pointer()].iter_mut().enumerate() {
+    for (number, value) in
+        registers.values[..=processor.instruction_pointer()].iter_mut().enumerate()
+    {
         let offset = processor.offset_in_linux_context(number);
         // SAFETY: the caller's promise; the offset is that of a word in the context.
         *value = unsafe { context.byte_add(offset).cast::<usize>().read() };
@@ -39,12 +41,14 @@ pub unsafe fn saved_in(context: *mut c_void) -> Option<Registers> {
     let state = unsafe { &(*(*context.cast::<libc::ucontext_t>()).uc_mcontext).__ss };
     #[cfg(target_arch = "x86_64")]
     let registers = {
-        let [instruction, stack, frame] = [state.__rip, state.__rsp, state.__rbp].map(|value| value as usize);
+        let [instruction, stack, frame] =
+            [state.__rip, state.__rsp, state.__rbp].map(|value| value as usize);
         Registers::new(Processor::X86_64, instruction, stack, frame)
     };
     #[cfg(target_arch = "aarch64")]
     let registers = {
-        let [instruction, stack, frame] = [state.__pc, state.__sp, state.__fp].map(|value| value as usize);
+        let [instruction, stack, frame] =
+            [state.__pc, state.__sp, state.__fp].map(|value| value as usize);
         let mut registers = Registers::new(Processor::Aarch64, instruction, stack, frame);
         registers.values[Processor::Aarch64.link()?] = state.__lr as usize;
         registers

@@ -59,7 +59,11 @@ fn aarch64_call_before(address: usize, memory: &dyn Memory) -> Option<Call> {
 
 /// A signal handler on Linux returns to code that calls `rt_sigreturn`, and which need have no
 /// unwind table. If that is at `address`, returns how far above the stack pointer the context lies.
-pub fn linux_context_at(address: usize, processor: Processor, memory: &dyn Memory) -> Option<usize> {
+pub fn linux_context_at(
+    address: usize,
+    processor: Processor,
+    memory: &dyn Memory,
+) -> Option<usize> {
     let (code, offset): (&[u8], _) = match processor {
         // mov rax, 15; syscall
         Processor::X86_64 => (b"\x48\xc7\xc0\x0f\0\0\0\x0f\x05", 0),

@@ -103,7 +103,8 @@ impl<'a> Unwinder<'a> {
             }
             // After an overflow, the stack pointer may lie below the stack.
             let Some(word) = memory.word(above - WORD) else { continue };
-            let guess = registers.moved_to(memory.without_signature(word), above, registers.frame());
+            let guess =
+                registers.moved_to(memory.without_signature(word), above, registers.frame());
             if let Some(caller) = self.confirm(&guess, registers.stack()) {
                 return Some(caller);
             }
@@ -150,7 +151,8 @@ impl<'a> Unwinder<'a> {
             }
             frame_pointer = loop {
                 slot = slot.checked_sub(WORD).filter(|&slot| slot >= scanned_from)?;
-                let is_on_stack = |&word: &usize| word >= guess.stack() && memory.word(word).is_some();
+                let is_on_stack =
+                    |&word: &usize| word >= guess.stack() && memory.word(word).is_some();
                 if let Some(word) = memory.word(slot).filter(is_on_stack) {
                     break word;
                 }

@@ -11,16 +11,17 @@ pub fn caller_of(
     memory: &dyn Memory,
     function_start: &dyn Fn(usize) -> Option<usize>,
 ) -> Option<Frame> {
-    let follows_call = |caller: &Registers| {
-        call_before(caller.instruction(), caller.processor, memory).is_some()
-    };
+    let follows_call =
+        |caller: &Registers| call_before(caller.instruction(), caller.processor, memory).is_some();
     let record = frame.registers.at_return_of_record(memory);
     if frame.is_interrupted() {
         if let Some(registers) = frame.registers.at_return_of_leaf(memory).filter(follows_call) {
             // A function that has a record has saved this address in it. If it has made a call
             // since, the address is the one to which that call returned.
-            let is_saved = record.is_some_and(|saved| saved.instruction() == registers.instruction());
-            let is_own = function_start(registers.instruction() - 1) == function_start(frame.address());
+            let is_saved =
+                record.is_some_and(|saved| saved.instruction() == registers.instruction());
+            let is_own =
+                function_start(registers.instruction() - 1) == function_start(frame.address());
             if frame.found == Found::Astray {
                 return Some(Frame { registers, found: Found::Returning });
             } else if !is_saved && !is_own {

@@ -4,7 +4,9 @@ use std::ops::Range;
 
 use gimli::{EndianSlice, Reader};
 use object::LittleEndian;
-use object::macho::{LC_FUNCTION_STARTS, LinkeditDataCommand, MH_EXECUTE, MachHeader64, UuidCommand};
+use object::macho::{
+    LC_FUNCTION_STARTS, LinkeditDataCommand, MH_EXECUTE, MachHeader64, UuidCommand,
+};
 use object::read::macho::{MachHeader, Segment};
 
 use super::memory::{Memory, WORD, array};
@@ -60,7 +62,8 @@ impl<'a> Image<'a> {
     fn read(memory: &'a dyn Memory, address: usize, path: usize) -> Option<Self> {
         let header = Header::parse(memory.bytes(address, size_of::<Header>())?, 0).ok()?;
         let len = size_of::<Header>() + header.sizeofcmds(LittleEndian) as usize;
-        let mut commands = header.load_commands(LittleEndian, memory.bytes(address, len)?, 0).ok()?;
+        let mut commands =
+            header.load_commands(LittleEndian, memory.bytes(address, len)?, 0).ok()?;
         let (mut text, mut link_edit, mut starts, mut uuid) = (None, None, None, &[][..]);
         while let Some(command) = commands.next().ok()? {
             if let Some((segment, _)) = command.segment_64().ok()? {
@@ -95,7 +98,8 @@ impl<'a> Image<'a> {
 
     /// The name of its file, without the folder.
     pub fn name<'m>(&self, memory: &'m dyn Memory) -> &'m [u8] {
-        let is_text = |&at: &usize| array(memory, self.path.wrapping_add(at)).is_some_and(|[byte]| byte != 0);
+        let is_text =
+            |&at: &usize| array(memory, self.path.wrapping_add(at)).is_some_and(|[byte]| byte != 0);
         let path = memory.bytes(self.path, (0..LONGEST_PATH).take_while(is_text).count());
         path.and_then(|path| path.rsplit(|&byte| byte == b'/').next()).unwrap_or(&[])
     }

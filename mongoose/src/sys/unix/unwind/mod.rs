@@ -3,17 +3,15 @@
 //! Everything here is pure, allocates nothing, and knows every processor whatever it is built for.
 //! It sees the process only through [`Memory`](memory::Memory), and trusts nothing on the stack.
 //! [`walk`] is the loop. It finds each caller with [`elf`] on Linux and FreeBSD, and with
-//! [`frame_pointers`] on Apple's systems.
+//! [`frame_pointers`] on Apple's systems. Its tests are in `tests/systems/unwind`.
 
 #![forbid(unsafe_code)]
 
-mod calls;
+pub mod calls;
 pub mod elf;
 pub mod frame_pointers;
 pub mod mach_o;
 pub mod memory;
 pub mod registers;
 mod tables;
-#[cfg(test)]
-mod tests;
 pub mod walk;

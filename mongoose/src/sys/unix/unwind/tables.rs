@@ -92,7 +92,9 @@ impl Rule {
             evaluate(expression.get(&section).ok()?, entry.cie().encoding(), cfa, registers, memory)
         };
         let cfa = match row.cfa() {
-            CfaRule::RegisterAndOffset { register, offset } => (register.0.into(), *offset as isize),
+            CfaRule::RegisterAndOffset { register, offset } => {
+                (register.0.into(), *offset as isize)
+            }
             CfaRule::Expression(expression) => {
                 let offset = evaluate(expression, None)?.wrapping_sub(registers.stack());
                 (registers.processor.stack_pointer(), offset as isize)

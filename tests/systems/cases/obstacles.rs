@@ -1,0 +1,34 @@
+//! The cases that some system cannot run, each with its reason.
+
+use crate::assembly;
+
+/// Why a case cannot give Linux's records here.
+pub fn obstacle(case: &str) -> Option<&'static str> {
+    let is_x86 = cfg!(any(target_arch = "x86", target_arch = "x86_64"));
+    match case {
+        "division" if !is_x86 => Some("only x86 traps on it"),
+        "abort" | "abort_after_panic" | "allocation_fails" if cfg!(windows) => {
+            Some("Windows lets nothing see Rust's abort")
+        }
+        "allocation_fails" if cfg!(target_pointer_width = "32") => {
+            Some("a 32-bit process can be given the largest allocation that Rust allows")
+        }
+        _ if case.contains("overflow") && std::env::var_os("WINEPREFIX").is_some() => {
+            Some("Wine runs out of stack before any filter is called")
+        }
+        "wild_stack_pointer" if cfg!(windows) => {
+            Some("Windows needs the thread's own stack to deliver an exception")
+        }
+        "one_shot_handler" if cfg!(windows) => Some("Windows has no such handlers"),
+        "in_code_without_table"
+        | "on_another_stack"
+        | "wild_stack_pointer"
+        | "jump_to_null"
+        | "loop_of_frames"
+            if !assembly::IS_WRITTEN =>
+        {
+            Some("its assembly is written only for 64-bit Linux")
+        }
+        _ => None,
+    }
+}
