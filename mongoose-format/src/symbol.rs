@@ -10,8 +10,9 @@ pub fn clean(symbol: &str) -> String {
     let mut hidden_depth = 0_usize;
     for (at, character) in symbol.char_indices() {
         let starts_arguments = || {
-            cleaned.ends_with(|last: char| is_name_character(last) || last == ':')
-                && !symbol[at..].starts_with("<impl ")
+            // Line tables name a closure in a generic function `{closure#0}<u8>`.
+            let follows_name = cleaned.ends_with(|last| is_name_character(last) || last == ':');
+            (follows_name || symbol[..at].ends_with('}')) && !symbol[at..].starts_with("<impl ")
         };
         match character {
             '{' | '<' if hidden_depth > 0 => hidden_depth += 1,
@@ -101,6 +102,7 @@ mod tests {
             ("shop::main::main::{{closure}}", "shop::main"),
             ("total<u8>", "total"),
             ("{async_fn#0}", ""),
+            ("{closure#0}<shop::Bag<u8>>", ""),
         ] {
             assert_eq!(clean(symbol), cleaned);
         }

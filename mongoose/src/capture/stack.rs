@@ -8,6 +8,8 @@ use crate::sys;
 
 pub const FRAME_LIMIT: usize = 1000;
 const END: usize = FRAME_LIMIT / 2;
+/// A recursion is folded if one round of it has no more frames than this.
+const LONGEST_PERIOD: usize = 32;
 /// Bounds the walk of a stack that is corrupt, or endless to the unwinder.
 pub const LONGEST_WALK: usize = 2_000_000;
 
@@ -160,6 +162,17 @@ impl Stack {
     pub fn folded(&self) -> Vec<Kept> {
         let mut all = self.innermost_first();
         all.reverse();
+        // A recursion goes on across the gap. Widening that to whole rounds lets it fold as one.
+        let (outer, inner) = all.split_at(self.outer.len());
+        let joins = |&skipped: &usize| {
+            let rest = inner.get(skipped..).unwrap_or(&[]);
+            let has_period = |period| {
+                outer.ends_with(&rest[..period]) && rest[period..].starts_with(&rest[..period])
+            };
+            (1..=LONGEST_PERIOD).any(has_period)
+        };
+        let skipped = if self.gap > 0 { (0..LONGEST_PERIOD).find(joins).unwrap_or(0) } else { 0 };
+        all.drain(self.outer.len()..self.outer.len() + skipped);
         let (mut kept, mut omitted_before, mut at) = (Vec::new(), 0, 0);
         while at < all.len() {
             let repeats_here = |period: &usize| {
@@ -170,10 +183,11 @@ impl Stack {
                 };
                 rounds.chunks(*period).all(|round| round == &all[at..at + period])
             };
-            let period = (1..=32).find(repeats_here).filter(|period| at + period < all.len());
+            let period =
+                (1..=LONGEST_PERIOD).find(repeats_here).filter(|period| at + period < all.len());
             let step = period.unwrap_or(1);
             if (at..at + step).contains(&self.outer.len()) {
-                omitted_before += self.gap;
+                omitted_before += self.gap + skipped as u64;
             }
             match period {
                 Some(period) => omitted_before += period as u64,
@@ -194,6 +208,16 @@ mod tests {
 
     #[test]
     fn a_deep_recursion_keeps_both_ends_and_accounts_for_every_frame() {
+        for depth in 5000..5003 {
+            let mut stack = Stack::default();
+            (0..depth).for_each(|count| stack.push(count % 3));
+            let kept = stack.folded();
+            assert_eq!(kept.iter().filter(|frame| frame.omitted_before > 0).count(), 1);
+            assert_eq!(
+                kept.iter().map(|frame| 1 + frame.omitted_before).sum::<u64>(),
+                depth as u64
+            );
+        }
         let mut stack = Stack::default();
         let recursion = [7, 8].into_iter().cycle().take(5000);
         [1].into_iter().chain(recursion).chain([9]).for_each(|address| stack.push(address));

@@ -163,6 +163,16 @@ fn in_destructor() {
     bug();
 }
 
+/// Does by hand what MSVC's runtime does with `in_destructor`, and Wine's does not.
+#[cfg(target_env = "msvc")]
+pub fn panic_in_destructor_and_abort() {
+    let _guard = OnDrop(|| {
+        drop(panic::catch_unwind(|| panic!("again")));
+        abort_in_c();
+    });
+    bug();
+}
+
 fn through_c() {
     callback();
 }

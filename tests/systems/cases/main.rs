@@ -46,6 +46,8 @@ fn main() -> ExitCode {
         Ok(case) if case == "measure_filter" => std::process::exit(system::stack_used_by_filter()),
         #[cfg(windows)]
         Ok(case) if case == "without_winsock" => system::fail_and_exit_without_winsock(),
+        #[cfg(target_env = "msvc")]
+        Ok(case) if case == "terminated" => failures::panic_in_destructor_and_abort(),
         Ok(case) => failures::run(&case),
         Err(_) => return runner::run_all(),
     }

@@ -5,6 +5,7 @@ use crate::assembly;
 /// Why a case cannot give Linux's records here.
 pub fn obstacle(case: &str) -> Option<&'static str> {
     let is_x86 = cfg!(any(target_arch = "x86", target_arch = "x86_64"));
+    let is_wine = cfg!(windows) && std::env::var_os("WINEPREFIX").is_some();
     match case {
         "division" if !is_x86 => Some("only x86 traps on it"),
         "abort" | "abort_after_panic" | "allocation_fails" if cfg!(windows) => {
@@ -13,7 +14,10 @@ pub fn obstacle(case: &str) -> Option<&'static str> {
         "allocation_fails" if cfg!(target_pointer_width = "32") => {
             Some("a 32-bit process can be given the largest allocation that Rust allows")
         }
-        _ if case.contains("overflow") && std::env::var_os("WINEPREFIX").is_some() => {
+        "in_destructor" if is_wine && cfg!(target_env = "msvc") => {
+            Some("Wine runs a destructor that panics again and again, where Windows aborts")
+        }
+        _ if case.contains("overflow") && is_wine => {
             Some("Wine runs out of stack before any filter is called")
         }
         "wild_stack_pointer" if cfg!(windows) => {

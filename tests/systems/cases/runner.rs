@@ -253,6 +253,12 @@ pub fn run_all() -> ExitCode {
     }
     #[cfg(windows)]
     (passed += check_stack_of_filter());
+    #[cfg(target_env = "msvc")]
+    {
+        let (found, first) = (describe("terminated"), "1 fatal panic [53321 cases::failures::bug]");
+        assert!(found.contains(first), "{found}");
+        passed += 1;
+    }
     if !has_flag("--record") {
         println!("{passed} passed, {failed} failed");
     }

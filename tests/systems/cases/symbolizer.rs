@@ -2,6 +2,7 @@
 
 use std::process::Command;
 
+use mongoose_format::frames::Symbol;
 use mongoose_format::function_map::FunctionMap;
 use mongoose_format::locate::Locator;
 
@@ -28,13 +29,14 @@ pub fn locator_of(program: &[u8]) -> Locator<'_> {
 
 fn functions_at(offset: &str, program: &str, locator: &Locator) -> Vec<String> {
     let mut symbolizer = Command::new("llvm-symbolizer");
-    symbolizer.args(["--relative-address", "--functions=none", "--obj", program, offset]);
+    symbolizer.args(["--relative-address", "--obj", program, offset]);
     let output = symbolizer.output().expect("llvm-symbolizer is not installed");
-    let function = |place: &str| {
-        let mut parts = place.rsplitn(3, ':').skip(1);
-        let (line, path) = (parts.next()?.parse().ok()?, parts.next()?.replace('\\', "/"));
-        let file = &path[path.find("tests/systems/")?..];
-        Some(locator.function_at(file, (line, 0))?.path)
+    let output = String::from_utf8_lossy(&output.stdout);
+    let function = |lines: &[&str]| {
+        let mut parts = lines[1].rsplitn(3, ':').skip(1);
+        let (line, file) = (parts.next()?.parse().ok(), parts.next().map(str::to_owned));
+        let symbol = Symbol { name: lines[0].to_owned(), file, line, ..Symbol::default() };
+        locator.name_frame(&symbol).filter(|frame| frame.first_line.is_some())?.function
     };
-    String::from_utf8_lossy(&output.stdout).lines().rev().filter_map(function).collect()
+    output.trim().lines().collect::<Vec<_>>().rchunks_exact(2).filter_map(function).collect()
 }

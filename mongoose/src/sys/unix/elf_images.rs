@@ -115,14 +115,14 @@ fn build_id(mut notes: &[u8]) -> Option<&[u8]> {
     }
 }
 
-/// The first address of the function that holds `address`, by its unwind table.
+/// The first address of the function that makes the call at `address`, by its unwind table.
 #[cfg(not(target_arch = "arm"))]
 pub fn function_start(address: usize) -> Option<usize> {
     unsafe extern "C" {
-        /// It takes a return address, and only looks that up.
+        /// GCC's steps back by one byte, and LLVM's does not. Both only look the address up.
         safe fn _Unwind_FindEnclosingFunction(address: usize) -> usize;
     }
-    Some(_Unwind_FindEnclosingFunction(address.wrapping_add(1))).filter(|&start| start != 0)
+    Some(_Unwind_FindEnclosingFunction(address)).filter(|&start| start != 0)
 }
 
 /// 32-bit ARM has tables of its own.

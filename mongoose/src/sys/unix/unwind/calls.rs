@@ -49,12 +49,33 @@ fn aarch64_call_before(address: usize, memory: &dyn Memory) -> Option<Call> {
     let at = address.checked_sub(4)?;
     let instruction = u32::from_le_bytes(array(memory, at)?);
     if instruction >> 26 == 0b10_0101 {
-        // `bl` has a signed distance of 26 bits, counted in instructions.
-        let distance = (instruction << 6) as i32 >> 4;
-        return Some(Call::To(at.wrapping_add_signed(distance as isize)));
+        return Some(Call::To(aarch64_target(at, instruction)));
     }
     // This is `blr`, or one of its forms that authenticate the target.
     (instruction & 0xfeff_f000 == 0xd63f_0000).then_some(Call::Indirect)
+}
+
+/// The target of the instruction at `address`, if it can be read as the jump of a tail call.
+pub fn jump_at(address: usize, processor: Processor, memory: &dyn Memory) -> Option<usize> {
+    let relative = |end: usize| {
+        let distance = i32::from_le_bytes(array(memory, address.checked_add(end - 4)?)?);
+        Some(address.wrapping_add(end).wrapping_add_signed(distance as isize))
+    };
+    match (processor, array::<4>(memory, address)?) {
+        (Processor::Aarch64, bytes) => {
+            let instruction = u32::from_le_bytes(bytes);
+            let is_jump = address % 4 == 0 && instruction >> 26 == 0b00_0101;
+            is_jump.then(|| aarch64_target(address, instruction))
+        }
+        (_, [0xe9, ..]) => relative(5),
+        (Processor::X86_64, [0xff, 0x25, ..]) => memory.word(relative(6)?),
+        _ => None,
+    }
+}
+
+/// `b` and `bl` have a signed distance of 26 bits, counted in instructions.
+fn aarch64_target(address: usize, instruction: u32) -> usize {
+    address.wrapping_add_signed(((instruction << 6) as i32 >> 4) as isize)
 }
 
 /// A signal handler on Linux returns to code that calls `rt_sigreturn`, and which need have no

@@ -1,7 +1,7 @@
 //! Finds callers in an ELF program: by its unwind tables, and where a function has none, as in musl
 //! or in code that was made at run time, by the frame pointer or by scanning the stack.
 
-use super::calls::{Call, call_before};
+use super::calls::{Call, call_before, jump_at};
 use super::memory::{Memory, WORD};
 use super::registers::Registers;
 use super::tables::Rule;
@@ -12,8 +12,12 @@ use super::walk::{Found, Frame};
 const CACHED_RULES: usize = 61;
 /// musl's largest frames are less than a third of this many words.
 const SCANNED_WORDS: usize = 4096;
+/// How many words further a direct call is looked for, once an indirect one has been found.
+const WORDS_BEYOND_INDIRECT: usize = 128;
 /// How many callers of a guess are checked.
 const CHECKED_FRAMES: usize = 64;
+/// How much of a function is searched for a tail call.
+const SEARCHED_BYTES: usize = 2048;
 /// Bounds the work of all the checks of one walk, whatever the stack holds.
 const MOST_CHECKS: usize = 200_000;
 
@@ -94,22 +98,33 @@ impl<'a> Unwinder<'a> {
                 return Some(caller);
             }
         }
-        for index in 0..SCANNED_WORDS {
-            let above = registers.stack().checked_add((index + 1) * WORD)?;
-            if record.is_some_and(|record| record.stack() == above) {
-                if let Some(caller) = self.confirm_record(&record?, registers.frame()) {
-                    return Some(caller);
+        // An indirect call can have gone anywhere, so it is the weaker evidence.
+        let (mut indirect, mut last) = (None, SCANNED_WORDS);
+        for index in 1..=SCANNED_WORDS {
+            let Some(above) = registers.stack().checked_add(index * WORD).filter(|_| index <= last)
+            else {
+                break;
+            };
+            if let Some(record) = record.filter(|record| record.stack() == above) {
+                if let Some(caller) = self.confirm_record(&record, registers.frame()) {
+                    return indirect.or(Some(caller));
                 }
             }
             // After an overflow, the stack pointer may lie below the stack.
             let Some(word) = memory.word(above - WORD) else { continue };
             let guess =
                 registers.moved_to(memory.without_signature(word), above, registers.frame());
-            if let Some(caller) = self.confirm(&guess, registers.stack()) {
+            let Some(caller) = self.confirm(&guess, registers.stack()) else { continue };
+            // A function that has not touched the stack has its return address on top.
+            if self.call_before(&guess) != Some(Call::Indirect)
+                || (index == 1 && frame.is_interrupted())
+            {
                 return Some(caller);
+            } else if indirect.is_none() {
+                (indirect, last) = (Some(caller), index + WORDS_BEYOND_INDIRECT);
             }
         }
-        self.confirm_record(&record?, registers.frame())
+        indirect.or_else(|| self.confirm_record(&record?, registers.frame()))
     }
 
     /// `caller` comes from the frame record at `address`.
@@ -126,10 +141,15 @@ impl<'a> Unwinder<'a> {
     fn confirm(&mut self, guess: &Registers, scanned_from: usize) -> Option<Frame> {
         const MOST_FRAME_POINTERS: usize = 8;
         const MOST_STACK_POINTERS: usize = 32;
+        const MOST_TAIL_CALLS: usize = 3;
         if !self.images.is_code(guess.instruction()) {
             return None;
         }
-        self.call_before(guess)?;
+        if let Call::To(target) = self.call_before(guess)? {
+            if !self.leads_out_of_tables(target, guess, MOST_TAIL_CALLS) {
+                return None;
+            }
+        }
         let mut frame = Frame { registers: *guess, found: Found::Inferred };
         self.rule_for(&frame)?;
 
@@ -161,15 +181,43 @@ impl<'a> Unwinder<'a> {
         None
     }
 
+    /// Whether the function at `start` has no table, or can get to one that has none by tail calls.
+    fn leads_out_of_tables(&mut self, start: usize, like: &Registers, tail_calls: usize) -> bool {
+        let Some(Rule { end, .. }) = self.rule_at(start, like) else {
+            return self.images.is_code(start);
+        };
+        for address in (start..end).take(if tail_calls == 0 { 0 } else { SEARCHED_BYTES }) {
+            let target = jump_at(address, like.processor, self.memory);
+            let target = target.filter(|target| !(start..end).contains(target));
+            if target.is_some_and(|target| {
+                self.may_check() && self.leads_out_of_tables(target, like, tail_calls - 1)
+            }) {
+                return true;
+            }
+        }
+        false
+    }
+
+    fn rule_at(&mut self, address: usize, like: &Registers) -> Option<Rule> {
+        self.rule_for(&Frame {
+            registers: like.moved_to(address, like.stack(), like.frame()),
+            found: Found::Interrupted,
+        })
+    }
+
+    fn may_check(&mut self) -> bool {
+        self.checks_left = self.checks_left.saturating_sub(1);
+        self.checks_left > 0
+    }
+
     /// A stack is full of the return addresses of calls that have ended. Their frames lead to
     /// something that is no return address, or to the call that is still under way, which gives
     /// itself away by entering code that has no table.
     fn has_sound_callers(&mut self, mut frame: Frame) -> bool {
         for _ in 0..CHECKED_FRAMES {
-            if self.checks_left == 0 {
+            if !self.may_check() {
                 return false;
             }
-            self.checks_left -= 1;
             let Some(rule) = self.rule_for(&frame) else { break };
             if rule.is_outermost() {
                 break;
@@ -179,10 +227,7 @@ impl<'a> Unwinder<'a> {
                 break;
             }
             let is_sound = match self.call_before(&caller.registers) {
-                Some(Call::To(target)) => {
-                    let registers = caller.registers.moved_to(target, 0, 0);
-                    self.rule_for(&Frame { registers, found: Found::Interrupted }).is_some()
-                }
+                Some(Call::To(target)) => self.rule_at(target, &caller.registers).is_some(),
                 Some(Call::Indirect) => true,
                 None => false,
             };

@@ -43,6 +43,8 @@ pub struct Rule {
     sources: [Source; MOST_REGISTERS],
     /// The register that holds the caller's instruction pointer once all are restored.
     return_register: usize,
+    /// The address at which its function ends.
+    pub end: usize,
     pub is_signal_frame: bool,
     /// Whether it holds for any frame at its address. One that comes of an expression does not.
     pub is_constant: bool,
@@ -51,7 +53,7 @@ pub struct Rule {
 impl Rule {
     fn new(cfa: (usize, isize), return_register: usize, is_signal_frame: bool) -> Self {
         let sources = [Source::Unchanged; MOST_REGISTERS];
-        Self { cfa, sources, return_register, is_signal_frame, is_constant: true }
+        Self { cfa, sources, return_register, end: 0, is_signal_frame, is_constant: true }
     }
 
     /// The rule for the frame that Linux puts under a signal handler, if `frame` is one.
@@ -102,6 +104,7 @@ impl Rule {
         };
         let return_register = entry.cie().return_address_register().0.into();
         let mut rule = Self::new(cfa, return_register, entry.is_signal_trampoline());
+        rule.end = entry.end_address() as usize;
         rule.is_constant = !matches!(row.cfa(), CfaRule::Expression(_));
         // Some versions of gimli leave out a register that the table declares undefined. A return
         // address with no rule marks the outermost frame, unless it is still in its register.
