@@ -20,8 +20,9 @@ pub struct DebugFile {
 
 /// A traceback's line for frames without symbols: its build id, and its offsets.
 pub fn raw_frames(line: &str) -> Option<(&str, &str)> {
+    let line = line.trim().trim_end_matches(" (inferred)");
     let (_, rest) =
-        line.trim().strip_prefix('[')?.strip_suffix(']')?.split_once(" without symbols in ")?;
+        line.strip_prefix('[')?.strip_suffix(']')?.split_once(" without symbols in ")?;
     rest.rsplit_once(", build id ")?.1.split_once(':')
 }
 

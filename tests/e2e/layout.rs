@@ -185,7 +185,7 @@ fn only_sys_is_unsafe_or_knows_the_system() {
     }
 }
 
-const PURE: [&str; 7] = [
+const PURE: [&str; 8] = [
     "dispatch::plan",
     "identify",
     "incident",
@@ -193,6 +193,7 @@ const PURE: [&str; 7] = [
     "outbox::quiet",
     "outbox::storage",
     "outcome",
+    "sys::unix::unwind",
 ];
 
 fn impurities(code: &str) -> Vec<&'static str> {

@@ -21,6 +21,7 @@ fn each_crash_is_one_incident_and_ends_in_its_own_signal() {
         ("segfault_without_descriptors", SIGSEGV, "SIGSEGV", "segfault"),
         ("bad_call", SIGSEGV, "SIGSEGV", "bad_call"),
         ("in_c_code", SIGSEGV, "SIGSEGV", "in_c_code"),
+        ("in_loaded_library", SIGSEGV, "SIGSEGV", "in_loaded_library"),
         ("bus_error", SIGBUS, "SIGBUS", "bus_error"),
         ("illegal", SIGILL, "SIGILL", "illegal"),
         ("division", SIGFPE, "SIGFPE", "division"),
@@ -80,6 +81,17 @@ fn an_overflow_keeps_rusts_message_and_has_one_number_at_any_depth() {
 }
 
 #[test]
+fn an_overflow_that_is_all_in_std_shows_its_cycle_once() {
+    in_both_builds("usual", "overflow_in_drop", |outcome, place| {
+        assert_has(&outcome.stderr, &console_line("SIGSEGV deaths::signals::overflow_in_drop"));
+        let log = place.default_log();
+        assert_has(&log, "\n    repeats: core::ptr::drop_in_place<");
+        assert_has(&log, "::overflow_in_drop::Node>");
+        assert_eq!(log.matches(" frames omitted]").count(), 1, "{log}");
+    });
+}
+
+#[test]
 fn a_stripped_build_has_one_number_for_each_fault_whatever_the_address_layout() {
     let program = Project::of_fixture("deaths", "deaths", |_, text| text)
         .build(Build::STRIPPED)
@@ -89,6 +101,7 @@ fn a_stripped_build_has_one_number_for_each_fault_whatever_the_address_layout() 
         "other_segfault",
         "overflow",
         "mutual_overflow",
+        "overflow_in_drop",
         "aborts",
         "out_of_memory",
         "in_c_code",

@@ -148,6 +148,7 @@ impl LongRecord {
 
 /// `File "src/cart.rs", line 172, in shop::cart::checkout`. The line is 0 if it is not given.
 fn frame(text: &str) -> Option<(Option<String>, String, u32)> {
+    let text = text.trim_end_matches(" (inferred)");
     let (file, rest) = text.strip_prefix("File \"")?.split_once('"')?;
     let (line, function) = rest
         .split_once(", in ")

@@ -119,6 +119,21 @@ fn a_panic_in_other_code_has_its_callers_number_which_explain_finds() {
 }
 
 #[test]
+fn a_failed_allocation_has_its_callers_number_too() {
+    let place = Place::new();
+    for build in [Build::DEBUG, Build::LINES, LTO] {
+        let original = planted(build);
+        for program in [&strip(&place, &original), &original] {
+            let (incident, _) = crash(program, "exhaust");
+            assert_eq!(incident.message(), "SIGABRT: an allocation failed", "{}", build.name);
+            assert_eq!(incident.basis(), Basis::Caller);
+            assert_eq!(incident.identifier().to_string(), number_of("planted::crashes::exhaust"));
+        }
+        assert_eq!(crash(&original, "abort").0.message(), "SIGABRT: the program was aborted");
+    }
+}
+
+#[test]
 fn without_lines_that_option_warns_and_falls_back_to_the_location() {
     let project = Project::of_fixture("planted", "planted", |_, text| text);
     let programs = project.build(Build::RELEASE);

@@ -9,7 +9,7 @@ use crate::failures::write_to;
 use crate::{assembly, system};
 
 pub const ALL: &[(&str, fn())] = crate::by_name! {
-    bad_copy allocation_fails abort_after_other_calls in_callback in_signal_handler
+    bad_copy other_bad_copy allocation_fails abort_after_other_calls in_callback in_signal_handler
     in_code_without_table on_another_stack one_shot_handler heap_corruption
     mutual_overflow overflow_in_drop overflow_beside_own_drop overflow_in_std overflow_in_dependency
     smashed_stack wild_stack_pointer jump_to_null loop_of_frames
@@ -17,6 +17,12 @@ pub const ALL: &[(&str, fn())] = crate::by_name! {
 
 fn bad_copy() {
     let bytes = [1_u8; 300];
+    // SAFETY: none.
+    unsafe { libc::memcpy(black_box(8 as *mut c_void), bytes.as_ptr().cast(), black_box(300)) };
+}
+
+fn other_bad_copy() {
+    let bytes = [2_u8; 300];
     // SAFETY: none.
     unsafe { libc::memcpy(black_box(8 as *mut c_void), bytes.as_ptr().cast(), black_box(300)) };
 }

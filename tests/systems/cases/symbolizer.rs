@@ -35,7 +35,9 @@ fn functions_at(offset: &str, program: &str, locator: &Locator) -> Vec<String> {
     let function = |lines: &[&str]| {
         let mut parts = lines[1].rsplitn(3, ':').skip(1);
         let (line, file) = (parts.next()?.parse().ok(), parts.next().map(str::to_owned));
-        let symbol = Symbol { name: lines[0].to_owned(), file, line, ..Symbol::default() };
+        let is_hash = |(_, last): &(&str, &str)| last.len() == 16;
+        let name = lines[0].rsplit_once("::h").filter(is_hash).map_or(lines[0], |(name, _)| name);
+        let symbol = Symbol { name: name.to_owned(), file, line, ..Symbol::default() };
         locator.name_frame(&symbol).filter(|frame| frame.first_line.is_some())?.function
     };
     output.trim().lines().collect::<Vec<_>>().rchunks_exact(2).filter_map(function).collect()
