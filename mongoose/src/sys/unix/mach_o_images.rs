@@ -2,8 +2,8 @@
 //! in `unwind`.
 
 use std::ffi::c_int;
-use std::slice;
 
+use super::own_memory::OwnMemory;
 use super::unwind::memory::Memory;
 use super::unwind::walk::{self, Frame};
 use super::unwind::{frame_pointers, mach_o};
@@ -13,17 +13,8 @@ use crate::sys::types::{Module, ModuleVisitor};
 /// program it is `_mh_execute_header`.
 pub const SYMBOLS_LACK_SIZES: bool = true;
 
-/// The memory that dyld's list leads to, and no other.
-struct Trusted;
-
-impl Memory for Trusted {
-    fn bytes(&self, address: usize, len: usize) -> Option<&[u8]> {
-        // SAFETY: dyld keeps its list, and the headers and tables of the images in it, mapped.
-        (address != 0).then(|| unsafe { slice::from_raw_parts(address as *const u8, len) })
-    }
-}
-
-/// The address of dyld's list of images. dyld's own functions would take its lock.
+/// The address of dyld's list of images. dyld's own functions would take its lock. Without
+/// that, another thread can change the list at any time, so every read of it is checked.
 fn image_list() -> Option<usize> {
     const TASK_DYLD_INFO: u32 = 17;
     #[derive(Default)]
@@ -46,9 +37,14 @@ fn image_list() -> Option<usize> {
 
 /// Visits each module without allocating. Offsets count from an image's header.
 pub fn each_module(visit: ModuleVisitor) {
-    let Some(list) = image_list() else { return };
-    for image in mach_o::images(&Trusted, list) {
-        let name = if image.is_executable { &[] } else { image.name(&Trusted) };
+    const TRIES: usize = 100;
+    let (Some(list), Some(memory)) = (image_list(), OwnMemory::open()) else { return };
+    // The list is empty for as long as dyld is changing it.
+    for _ in (0..TRIES).take_while(|_| mach_o::images(&memory, list).next().is_none()) {
+        std::thread::yield_now();
+    }
+    for image in mach_o::images(&memory, list) {
+        let name = if image.is_executable { &[] } else { image.name(&memory) };
         let (bias, addresses) = (image.addresses.start, image.addresses);
         visit(Module { name, build_id: image.uuid, bias, addresses });
     }
@@ -56,7 +52,7 @@ pub fn each_module(visit: ModuleVisitor) {
 
 /// The first address of the function that holds `address`.
 pub fn function_start(address: usize) -> Option<usize> {
-    mach_o::function_start(&Trusted, image_list()?, address)
+    mach_o::function_start(&OwnMemory::open()?, image_list()?, address)
 }
 
 /// Visits `first` and its callers, in this process.

@@ -11,6 +11,7 @@ mod files;
 mod linux;
 #[cfg(target_os = "macos")]
 mod mach_o_images;
+mod own_memory;
 #[cfg(not(target_os = "linux"))]
 mod own_path;
 mod process;

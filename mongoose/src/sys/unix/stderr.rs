@@ -46,8 +46,9 @@ pub(super) fn write_stream(fd: c_int, text: &str) -> bool {
 fn write_some(fd: c_int, bytes: &[u8]) -> isize {
     // SAFETY: no call is given a length past the end of `bytes`.
     unsafe {
-        // A socket, such as journald's, can be given a long line whole.
-        if bytes.len() > libc::PIPE_BUF {
+        // A socket, such as journald's, can be given a long line whole. Apple's systems ignore the
+        // flag in a send, and would block.
+        if bytes.len() > libc::PIPE_BUF && !cfg!(target_vendor = "apple") {
             let sent = libc::send(fd, bytes.as_ptr().cast(), bytes.len(), libc::MSG_DONTWAIT);
             if sent > 0 {
                 return sent;

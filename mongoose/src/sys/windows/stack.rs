@@ -23,6 +23,12 @@ pub unsafe fn walk_from(crashed: &CONTEXT, visit: StackVisitor) {
     use std::ptr::null_mut;
 
     let Context(context) = &mut Context(*crashed);
+    // This flag says that more registers follow the structure, and they have not been copied.
+    #[cfg(target_arch = "x86_64")]
+    {
+        const XSTATE: u32 = 0x40;
+        context.ContextFlags &= !XSTATE;
+    }
     let mut last: Option<(usize, usize)> = None;
     loop {
         #[cfg(target_arch = "x86_64")]
@@ -53,7 +59,8 @@ pub unsafe fn walk_from(crashed: &CONTEXT, visit: StackVisitor) {
                 #[cfg(target_arch = "aarch64")]
                 (context.Pc = context.Anonymous.Anonymous.Lr);
             } else {
-                let at = instruction as _;
+                // ARM64 wants the address of the call, and x86-64 the one after it.
+                let at = if cfg!(target_arch = "aarch64") { within & !3 } else { instruction } as _;
                 RtlVirtualUnwind(0, base, at, entry, context, &mut data, &mut frame, null_mut());
             }
         }

@@ -3,10 +3,10 @@
 use std::ffi::{CStr, c_int};
 
 use super::channel;
-use super::own_memory::OwnMemory;
 use super::signals::Caught;
 use crate::sys::types::{CrashContext, CrashHooks, CrashedFrame, Fault};
 use crate::sys::unix::images::unwind;
+use crate::sys::unix::own_memory::OwnMemory;
 use crate::sys::unix::process::system_thread_name;
 use crate::sys::unix::stack::walk_stack;
 use crate::sys::unix::unwind::walk::{Found, Frame};

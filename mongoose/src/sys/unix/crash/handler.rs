@@ -1,4 +1,5 @@
-//! The signal handler. It neither allocates nor locks, and each of its waits is bounded.
+//! The signal handler. It neither allocates nor locks, and each of its waits is bounded. The one
+//! exception is on macOS, which allocates the thread-locals of a thread that has never run any Rust.
 
 use std::cell::Cell;
 use std::ffi::{c_int, c_void};

@@ -15,7 +15,6 @@ mod fresh_run;
 mod handler;
 #[cfg(not(any(target_os = "macos", mongoose_spawns)))]
 mod monitor;
-mod own_memory;
 mod registers;
 mod signals;
 #[cfg(any(target_os = "macos", mongoose_spawns))]

@@ -5,7 +5,7 @@
 //! list of images has no lock. `--cfg mongoose_spawns` takes this way on Linux, to test it.
 
 use std::ffi::{OsStr, c_int};
-use std::io::Read;
+use std::io::{ErrorKind, Read};
 use std::net::Shutdown;
 use std::os::fd::{AsRawFd, FromRawFd, OwnedFd};
 use std::os::unix::ffi::OsStrExt;
@@ -28,7 +28,7 @@ pub fn prepare() -> FreshRun {
 pub fn crash_to_report() -> Option<impl Read> {
     let (input, rest) = fresh_run::own_marker()?;
     let dir = rest.strip_prefix(TAG)?;
-    // The program that reported from this folder would have failed to write there too.
+    // If the folder has gone, the report is made from the one that the crashed process was in.
     let _ = env::set_current_dir(OsStr::from_bytes(dir));
     signals::unblock_all();
     // SAFETY: `main` has not begun, so no thread of the program's reads the environment, and
@@ -49,9 +49,13 @@ fn spawn_and_tell(fresh_run: &FreshRun, mut thread: CrashedThread) -> Result<(),
     let ([input, socket], hooks) = (channel::open().ok_or(NO_PROCESS)?, thread.hooks);
     let (mut child, mut status) = (0, 0);
     fresh_run.mark(input as u32);
-    // SAFETY: both descriptors are new and ours, and the lists are as `execve` wants them.
-    let mut socket = unsafe {
-        let (_input, socket) = (OwnedFd::from_raw_fd(input), UnixStream::from_raw_fd(socket));
+    // SAFETY: both descriptors are new and ours.
+    let (input, mut socket) =
+        unsafe { (OwnedFd::from_raw_fd(input), UnixStream::from_raw_fd(socket)) };
+    let limit = Some(hooks.limits.total);
+    socket.set_write_timeout(limit).and(socket.set_read_timeout(limit)).or(Err(NO_PROCESS))?;
+    // SAFETY: the descriptor is open, and the lists are as `execve` wants them.
+    unsafe {
         libc::fcntl(socket.as_raw_fd(), libc::F_SETFD, libc::FD_CLOEXEC);
         let [arguments, environment] =
             [&fresh_run.arguments, &fresh_run.environment].map(|list| list.as_ptr().cast());
@@ -59,18 +63,16 @@ fn spawn_and_tell(fresh_run: &FreshRun, mut thread: CrashedThread) -> Result<(),
         if libc::posix_spawn(&mut child, path, actions, options, arguments, environment) != 0 {
             return Err(NO_PROCESS);
         }
-        socket
-    };
-    let has_limits = socket.set_write_timeout(Some(hooks.limits.total)).is_ok()
-        && socket.set_read_timeout(Some(hooks.limits.total)).is_ok();
-    if has_limits {
-        thread.socket = socket.as_raw_fd();
-        (hooks.send_fault)(&thread, thread.process);
-        (hooks.send_details)(&thread);
     }
+    drop(input);
+    thread.socket = socket.as_raw_fd();
+    (hooks.send_fault)(&thread, thread.process);
+    (hooks.send_details)(&thread);
+
     // The fresh run writes nothing, so the read ends when that process does.
     let _ = socket.shutdown(Shutdown::Write);
-    let has_ended = has_limits && socket.read(&mut [0]).is_ok();
+    let has_ended =
+        !socket.read(&mut [0]).is_err_and(|error| error.kind() == ErrorKind::WouldBlock);
     // SAFETY: the calls take numbers, and a pointer to a local. The child has not ended, or is not
     // signalled. If the program reaps it first, the status stays 0.
     unsafe {

@@ -5,7 +5,7 @@ use std::ffi::c_void;
 use std::os::fd::{AsRawFd, FromRawFd, OwnedFd};
 use std::slice;
 
-use crate::sys::unix::unwind::memory::Memory;
+use super::unwind::memory::Memory;
 
 /// No system has smaller pages.
 const PAGE: usize = 4096;
@@ -56,8 +56,8 @@ impl Memory for OwnMemory {
             }
             next = (next | (PAGE - 1)).saturating_add(1);
         }
-        // SAFETY: each page is readable. It is code, or the stack of a thread that has stopped. If
-        // another thread unmaps it even so, the fault ends the walk and nothing else.
+        // SAFETY: each page is readable. It is a part of a loaded image, of the loader's list, or of
+        // the stack of a thread that has stopped, so it is not expected to be unmapped meanwhile.
         (address != 0).then(|| unsafe { slice::from_raw_parts(address as *const u8, len) })
     }
 
