@@ -114,6 +114,7 @@ static STATE: TimedMutex<State> = TimedMutex::new(State {
 
 pub type LockedState = TimedGuard<'static, State>;
 
+#[inline(never)]
 pub fn state() -> LockedState {
     STATE.lock()
 }
@@ -145,6 +146,7 @@ impl State {
         self.epoch.get_or_insert_with(Instant::now).elapsed()
     }
 
+    #[inline(never)]
     pub fn decide(&mut self, runtime: &Runtime, event: Event) -> Vec<Decision> {
         let now = self.now();
         self.tracker.handle(event, now, &|failure| runtime.assembler.bug_of(failure))

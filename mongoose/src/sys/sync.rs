@@ -1,5 +1,6 @@
 //! Locking and waiting, for code that runs where a thread has failed.
 
+use std::mem::ManuallyDrop;
 use std::ops::{Deref, DerefMut};
 use std::sync::atomic::{AtomicU32, Ordering::SeqCst};
 use std::sync::{Mutex, MutexGuard, PoisonError, TryLockError};
@@ -42,6 +43,7 @@ impl Condition {
     }
 
     /// Wakes every thread that is waiting. Call it after changing the state.
+    #[inline(never)]
     pub fn notify(&self) {
         if self.listeners.load(SeqCst) > 0 {
             self.notifications.increment_and_wake();
@@ -54,16 +56,16 @@ impl Condition {
     }
 
     /// Waits until `is_met` returns true, but not past `limit`. Returns its last answer.
+    #[inline(never)]
     pub fn wait_until(&self, limit: Instant, is_met: &mut dyn FnMut() -> bool) -> bool {
         loop {
             let listener = self.listen();
             if is_met() {
                 return true;
             }
-            if Instant::now() >= limit {
+            if !listener.wait(limit) {
                 return false;
             }
-            listener.wait(limit);
         }
     }
 
@@ -74,10 +76,16 @@ impl Condition {
 }
 
 impl Listener<'_> {
-    /// Sleeps until a notification or `limit`. It may also return early for no reason.
-    pub fn wait(self, limit: Instant) {
+    /// Sleeps until a notification or `limit`. It may also return early for no reason. Returns false
+    /// if `limit` had passed already.
+    #[inline(never)]
+    pub fn wait(self, limit: Instant) -> bool {
         let timeout = limit.saturating_duration_since(Instant::now());
+        if timeout.is_zero() {
+            return false;
+        }
         self.condition.notifications.wait(self.seen, timeout);
+        true
     }
 }
 
@@ -95,16 +103,18 @@ pub struct TimedMutex<T> {
 }
 
 pub struct TimedGuard<'a, T> {
-    // Fields are dropped in order, so the lock is free by the time that the waiters are woken.
-    guard: MutexGuard<'a, T>,
-    _released: NotifyOnDrop<'a>,
+    guard: ManuallyDrop<MutexGuard<'a, T>>,
+    released: &'a Condition,
 }
 
-struct NotifyOnDrop<'a>(&'a Condition);
-
-impl Drop for NotifyOnDrop<'_> {
+impl<T> Drop for TimedGuard<'_, T> {
+    /// The lock is free by the time that the waiters are woken. Guards are dropped in many places,
+    /// and each of those would otherwise have its own copy of both steps.
+    #[inline(never)]
     fn drop(&mut self) {
-        self.0.notify();
+        // SAFETY: this is the only place that drops the guard, and nothing uses it afterwards.
+        unsafe { ManuallyDrop::drop(&mut self.guard) };
+        self.released.notify();
     }
 }
 
@@ -117,17 +127,24 @@ impl<T> TimedMutex<T> {
     }
 
     pub fn lock(&self) -> TimedGuard<'_, T> {
-        TimedGuard { guard: lock(&self.mutex), _released: NotifyOnDrop(&self.released) }
+        TimedGuard { guard: ManuallyDrop::new(lock(&self.mutex)), released: &self.released }
     }
 
     /// Gives up if the lock is not free within a moment. It does not allocate.
     pub fn lock_briefly(&self) -> Option<TimedGuard<'_, T>> {
-        let mut guard = None;
-        self.released.wait_until(Instant::now() + Self::PATIENCE, &mut || {
-            guard = try_lock(&self.mutex);
-            guard.is_some()
-        });
-        Some(TimedGuard { guard: guard?, _released: NotifyOnDrop(&self.released) })
+        let limit = Instant::now() + Self::PATIENCE;
+        loop {
+            let listener = self.released.listen();
+            if let Some(guard) = try_lock(&self.mutex) {
+                return Some(TimedGuard {
+                    guard: ManuallyDrop::new(guard),
+                    released: &self.released,
+                });
+            }
+            if !listener.wait(limit) {
+                return None;
+            }
+        }
     }
 }
 
