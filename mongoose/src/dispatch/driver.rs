@@ -142,6 +142,7 @@ impl Driver<'_> {
         self.fail(call, &trouble);
     }
 
+    #[inline(never)]
     fn fail(&mut self, call: Call, trouble: &dyn Display) -> Outcome {
         if call.step == Step::Redact {
             // The trouble is not shown, because a panic's message could quote what was to be hidden.
@@ -175,8 +176,8 @@ impl Driver<'_> {
         }
         if has_write_failed {
             let incidents = self.incidents.clone();
-            let task =
-                Task::spawn(Purpose::Step, move || save(&FileLogReporter::default(), &incidents));
+            let work: Work = Box::new(move || save(&FileLogReporter::default(), &incidents));
+            let task = Task::spawn(Purpose::Step, work);
             if let Some(Ok(Ok(Output::Saved(file)))) = task.wait(Instant::now() + DISK_PATIENCE) {
                 self.note_log(0, file);
             }

@@ -1,10 +1,12 @@
 //! A piece of work for the pool, and the queue that decides which one runs next.
 
 use std::any::Any;
+use std::mem;
 use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
 use super::contain::Panicked;
+use crate::sys::lock;
 
 /// A lane takes no more jobs than this while it is stuck, apart from urgent ones.
 const LONGEST_LANE: usize = 1024;
@@ -13,7 +15,21 @@ const LONGEST_LANE: usize = 1024;
 pub(super) type Output = Result<Box<dyn Any + Send>, Panicked>;
 
 /// Where the pool puts a job's result.
-pub(super) type Slot = Arc<Mutex<Option<Output>>>;
+#[derive(Clone, Default)]
+pub(super) struct Slot(Arc<Mutex<Option<Output>>>);
+
+impl Slot {
+    /// Puts `output` in, and returns what was there.
+    #[inline(never)]
+    pub fn replace(&self, output: Option<Output>) -> Option<Output> {
+        mem::replace(&mut lock(&self.0), output)
+    }
+
+    #[inline(never)]
+    pub fn is_filled(&self) -> bool {
+        lock(&self.0).is_some()
+    }
+}
 
 /// What a job is for, which decides who waits for it at the end of the process.
 #[derive(Clone, Copy, PartialEq)]
@@ -96,6 +112,7 @@ impl Queue {
         Ok(())
     }
 
+    #[inline(never)]
     fn has_room_for(&self, job: &Job) -> bool {
         let running = || self.running.iter().filter(|(_, lane)| *lane == job.lane).count();
         job.lane.is_none_or(|lane| running() < lane.width)

@@ -93,14 +93,19 @@ impl Pool {
     }
 }
 
+#[inline(never)]
 fn work(state: WorkerState) {
     WORKER.set(Some(state));
-    let set_slot = |slot| WORKER.with_borrow_mut(|state| state.as_mut().map(|it| it.slot = slot));
     while let Some(job) = wait_for_job() {
         set_slot(job.slot.clone());
         run(job, true);
         set_slot(None);
     }
+}
+
+#[inline(never)]
+fn set_slot(slot: Option<Slot>) {
+    WORKER.with_borrow_mut(|state| state.as_mut().map(|state| state.slot = slot));
 }
 
 /// Returns `None` when this worker is no longer needed.
@@ -129,7 +134,7 @@ fn wait_for_job() -> Option<Job> {
 fn run(Job { work, slot, purpose, lane, .. }: Job, is_on_worker: bool) {
     let output = contain(work);
     if let Some(slot) = slot {
-        *lock(&slot) = Some(output);
+        slot.replace(Some(output));
     }
     let mut pool = lock(&POOL.pool);
     pool.queue.finish(purpose, lane);
@@ -209,7 +214,7 @@ pub fn shut_down(limit: Instant) {
 pub fn abandon_task(message: String) {
     let slot = WORKER.try_with(|state| state.try_borrow_mut().ok()?.as_mut()?.slot.take());
     if let Ok(Some(slot)) = slot {
-        *lock(&slot) = Some(Err(Panicked(message)));
+        slot.replace(Some(Err(Panicked(message))));
         notify();
         loop {
             thread::park();
