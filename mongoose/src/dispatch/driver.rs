@@ -213,7 +213,7 @@ fn run(
             // One incident that trips a reporter must not keep the rest from it.
             let report = |incident| {
                 supervisor::contain(|| reporter.report(incident))
-                    .unwrap_or_else(|panicked| Err(panicked.to_string().into()))
+                    .unwrap_or_else(|panicked| Err(ReportError::new(&panicked)))
             };
             incidents.iter().map(report).fold(Ok(()), Result::and)?;
             Ok(Output::Delivered { is_whole: is_whole && !matches!(role, Role::Dialog(_)) })

@@ -4,7 +4,7 @@ use std::env;
 
 use super::apology::Apology;
 use super::error::ReportError;
-use super::reporter::{ConsoleSettings, Reporter, Role};
+use super::reporter::{ConsoleSettings, Form, Reporter, Role};
 use crate::incident::{Incident, forms};
 use crate::sys::stderr;
 
@@ -18,7 +18,7 @@ pub struct ConsoleReporter {
     apology: Apology,
     has_panic_lines: bool,
     /// This is a function so that the linker drops it from a program that does not ask for JSON.
-    to_json: Option<fn(&Incident) -> serde_json::Result<String>>,
+    to_json: Option<Form>,
 }
 
 impl Default for ConsoleReporter {
@@ -40,7 +40,7 @@ impl ConsoleReporter {
     /// line and each warning is an object with `level` (`error` or `warning`) and `message`.
     #[must_use]
     pub fn json() -> Self {
-        Self { to_json: Some(serde_json::to_string), ..Self::new() }
+        Self { to_json: Some(|incident| Ok(serde_json::to_string(incident)?)), ..Self::new() }
     }
 
     /// Whether a panic that the program lives through prints Rust's usual text. It does unless set.
@@ -92,10 +92,10 @@ impl ConsoleReporter {
 impl Reporter for ConsoleReporter {
     fn report(&self, incident: &Incident) -> Result<(), ReportError> {
         let is_written = match self.to_json {
-            Some(to_json) => stderr::write_raw(&(to_json(incident)? + "\n")),
+            Some(to_json) => stderr::write_raw(&format!("{}\n", to_json(incident)?)),
             None => !incident.fatal || stderr::error(&self.text(incident)),
         };
-        if is_written { Ok(()) } else { Err("stderr cannot be written".into()) }
+        if is_written { Ok(()) } else { Err(ReportError::new(&"stderr cannot be written")) }
     }
 
     fn name(&self) -> &str {

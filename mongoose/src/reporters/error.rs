@@ -16,6 +16,11 @@ impl<'a, E: Into<Box<dyn Error + 'a>>> From<E> for ReportError {
 }
 
 impl ReportError {
+    /// Unlike `into`, this does not go through a boxed error, whose code most programs do not need.
+    pub(crate) fn new(text: &dyn fmt::Display) -> Self {
+        Self(text.to_string())
+    }
+
     fn with_causes(error: &dyn Error) -> Self {
         let mut text = error.to_string();
         let causes = std::iter::successors(error.source(), |&cause| cause.source());

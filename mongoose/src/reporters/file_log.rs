@@ -5,15 +5,13 @@ use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::path::{self, Path, PathBuf};
 
 use super::error::ReportError;
-use super::reporter::{Log, Reporter, Role};
+use super::reporter::{Form, Log, Reporter, Role};
 use crate::incident::{Incident, forms};
 use crate::supervisor;
 use crate::sys::{self, folders};
 
 const DEFAULT_NAME: &str = "incidents.log";
 const DEFAULT_ROTATION: u64 = 4 << 20;
-
-type Form = fn(&Incident) -> Result<String, ReportError>;
 
 /// Appends each incident to a file.
 ///
@@ -63,15 +61,16 @@ impl FileLogReporter {
         }
     }
 
+    /// Adds the record and a line break.
     fn append(&self, path: &Path, record: &str) -> io::Result<()> {
-        let mut tries = 0..100;
+        let (mut tries, len) = (0..100, record.len() as u64 + 1);
         loop {
             let mut file = folders::open_private(path, sys::appendable(&mut OpenOptions::new()))?;
             let _lock = supervisor::lock_file(&file, path);
             let opened = file.metadata()?;
             let has_records = opened.is_file() && opened.len() > 0;
-            let is_full = has_records
-                && self.rotate_at.is_some_and(|limit| opened.len() + record.len() as u64 > limit);
+            let is_full =
+                has_records && self.rotate_at.is_some_and(|limit| opened.len() + len > limit);
             // A log that cannot be moved is better too long than without the record.
             if is_full && tries.next().is_some() && rotate(path, &opened).is_ok() {
                 continue;
@@ -82,7 +81,7 @@ impl FileLogReporter {
             } else {
                 ""
             };
-            return file.write_all([gap, record].concat().as_bytes());
+            return file.write_all(format!("{gap}{record}\n").as_bytes());
         }
     }
 }
@@ -118,19 +117,20 @@ impl Default for FileLogReporter {
 
 impl Log for FileLogReporter {
     fn save(&self, incident: &Incident) -> Result<PathBuf, ReportError> {
-        let record = (self.form)(incident)? + "\n";
+        let record = (self.form)(incident)?;
         let append = |path: PathBuf| match self.append(&path, &record) {
             Ok(()) => Ok(path),
             Err(error) => {
                 Err(io::Error::other(format!("cannot write {}: {error}", path.display())))
             }
         };
-        Ok(match &self.path {
+        let saved = match &self.path {
             Some(path) => append(path.clone()),
             None => folders::in_state_dir(incident.presentation.program, |dir| {
                 append(dir.join(DEFAULT_NAME))
             }),
-        }?)
+        };
+        saved.map_err(|error| ReportError::new(&error))
     }
 }
 
@@ -141,7 +141,9 @@ impl Reporter for FileLogReporter {
 
     fn check(&self) -> Result<(), ReportError> {
         match &self.path {
-            Some(path) if path.as_os_str().is_empty() => Err("the path is empty".into()),
+            Some(path) if path.as_os_str().is_empty() => {
+                Err(ReportError::new(&"the path is empty"))
+            }
             _ => Ok(()),
         }
     }

@@ -55,7 +55,8 @@ impl Redact for Redactor {
 /// This only lets it stand in a list. Mongoose never calls `report`, which fails.
 impl Reporter for Redactor {
     fn report(&self, _: &Incident) -> Result<(), ReportError> {
-        Err("a Redactor must be listed itself; inside another reporter it hides nothing".into())
+        let text = "a Redactor must be listed itself; inside another reporter it hides nothing";
+        Err(ReportError::new(&text))
     }
 
     fn name(&self) -> &str {

@@ -89,6 +89,9 @@ pub struct ConsoleSettings {
     pub has_panic_lines: bool,
 }
 
+/// Writes an incident as text.
+pub type Form = fn(&Incident) -> Result<String, ReportError>;
+
 pub trait Redact {
     fn apply(&self, incident: &mut Incident);
 }

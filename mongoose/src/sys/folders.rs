@@ -7,10 +7,12 @@ use std::{env, io};
 use super::system;
 
 #[allow(deprecated, reason = "Rust 1.85 corrected `home_dir`, but warns of it until 1.87")]
+#[inline(never)]
 fn home() -> Option<PathBuf> {
     env::home_dir()
 }
 
+#[inline(never)]
 pub fn home_text() -> Option<String> {
     home()?.into_os_string().into_string().ok()
 }

@@ -1,7 +1,7 @@
 //! All that Mongoose writes to stderr, as text or as JSON Lines. It never panics or blocks for long,
 //! and does not take std's lock, which the thread that failed may hold.
 
-use std::fmt::Display;
+use std::fmt::{self, Display};
 use std::io::{self, IsTerminal};
 
 use mongoose_format::text::{self, Escaped};
@@ -32,12 +32,14 @@ pub fn hold() -> Option<TimedGuard<'static, ()>> {
 }
 
 /// Writes `text` as it is, and returns whether all of it was written.
+#[inline(never)]
 pub fn write_raw(text: &str) -> bool {
     let _turn = hold();
     write_stderr(text)
 }
 
 /// Writes the text of a failure, which ends with a line break. Returns whether that succeeded.
+#[inline(never)]
 pub fn error(text: &str) -> bool {
     if is_json() { write_object("error", text.trim_matches('\n')) } else { write_raw(text) }
 }
@@ -62,19 +64,19 @@ pub fn warn_without_allocating(trouble: &str) {
 pub fn error_without_allocating(text: &dyn Display) {
     let _turn = hold();
     if is_json() {
-        write_object_to(&mut Unbuffered, "error", text);
+        write_object_to(&mut Output::Unbuffered, "error", text);
     } else {
-        let _ = io::Write::write_fmt(&mut Unbuffered, format_args!("{text}"));
+        let _ = fmt::write(&mut Output::Unbuffered, format_args!("{text}"));
     }
 }
 
 fn write_object(level: &str, message: &str) -> bool {
-    let mut line = Vec::new();
-    write_object_to(&mut line, level, &message);
-    write_raw(&String::from_utf8_lossy(&line))
+    let mut line = String::new();
+    write_object_to(&mut Output::Buffer(&mut line), level, &message);
+    write_raw(&line)
 }
 
-fn write_object_to(output: &mut dyn io::Write, level: &str, message: &dyn Display) {
+fn write_object_to(output: &mut Output, level: &str, message: &dyn Display) {
     #[derive(Serialize)]
     struct Object<'a> {
         level: &'a str,
@@ -86,16 +88,37 @@ fn write_object_to(output: &mut dyn io::Write, level: &str, message: &dyn Displa
     }
     // Neither kind of output can fail.
     let _ = serde_json::to_writer(&mut *output, &Object { level, message });
-    let _ = output.write_all(b"\n");
+    output.put(b"\n");
 }
 
-/// It hides a failure to write, because an error would be allocated.
-struct Unbuffered;
+enum Output<'a> {
+    Buffer(&'a mut String),
+    /// This is stderr itself. A failure to write is hidden, because an error would be allocated.
+    Unbuffered,
+}
 
-impl io::Write for Unbuffered {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+impl Output<'_> {
+    #[inline(never)]
+    fn put(&mut self, bytes: &[u8]) {
         // Both formatters write whole characters.
-        write_stderr(std::str::from_utf8(bytes).unwrap_or(""));
+        let text = std::str::from_utf8(bytes).unwrap_or("");
+        match self {
+            Self::Buffer(buffer) => buffer.push_str(text),
+            Self::Unbuffered => _ = write_stderr(text),
+        }
+    }
+}
+
+impl fmt::Write for Output<'_> {
+    fn write_str(&mut self, text: &str) -> fmt::Result {
+        self.put(text.as_bytes());
+        Ok(())
+    }
+}
+
+impl io::Write for Output<'_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.put(bytes);
         Ok(bytes.len())
     }
 
