@@ -83,6 +83,7 @@ impl<'a> Reader<'a> {
         self.take(len)
     }
 
+    #[inline(never)]
     pub fn text(&mut self) -> Option<&'a str> {
         std::str::from_utf8(self.bytes()?).ok()
     }

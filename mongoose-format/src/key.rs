@@ -6,6 +6,7 @@ use crate::paths::{CrateFile, without_suffix};
 use crate::text;
 
 /// Hashes a key with 64-bit FNV-1a.
+#[inline(never)]
 pub fn fingerprint(key: &str) -> u64 {
     key.bytes().fold(0xcbf2_9ce4_8422_2325, |hash, byte| {
         (hash ^ u64::from(byte)).wrapping_mul(0x0100_0000_01b3)
@@ -47,6 +48,7 @@ pub fn parse_identifier(digits: &str) -> Option<Digits> {
     digits.parse().ok().map(Digits)
 }
 
+#[inline(never)]
 fn with_literal(key: String, literal: Option<&str>) -> String {
     match literal {
         Some(literal) => format!("{key}:{literal}"),
@@ -67,7 +69,7 @@ pub fn unlocated(literal: Option<&str>) -> String {
 
 /// The key of an error that `main` returned. `type_name` is that of [`std::any::type_name`].
 pub fn error(type_name: &str, variant: Option<&str>) -> String {
-    let path = type_name.split('<').next().unwrap_or(type_name);
+    let path = text::split_by(type_name, '<')[0];
     let segments = text::split(path, "::");
     let mut key = match segments[..] {
         // The standard library moves types between its crates and its private modules.
@@ -75,7 +77,7 @@ pub fn error(type_name: &str, variant: Option<&str>) -> String {
         _ => format!("error {path}"),
     };
     if let Some(variant) = variant.filter(|variant| segments.last() != Some(variant)) {
-        key.extend(["::", variant]);
+        text::append(&mut key, &["::", variant]);
     }
     key
 }
@@ -98,12 +100,12 @@ pub fn call_path<'a>(functions: impl Iterator<Item = &'a str>) -> String {
         path.truncate(path.iter().position(|earlier| *earlier == function).unwrap_or(path.len()));
         path.push(function);
     }
-    path.join(" > ")
+    text::join(&path, " > ")
 }
 
 /// `501-89662-72`: the version's three numbers, the identifier, and the line modulo 100.
 pub fn extended(version: &str, identifier: &str, line: u32) -> String {
-    let numbers = without_suffix(version).replace('.', "");
+    let numbers = text::replace(without_suffix(version), '.', "");
     format!("{numbers}-{identifier}-{:02}", line % 100)
 }
 

@@ -51,7 +51,7 @@ impl<'a> Locator<'a> {
 
     fn unaliased(&self, path: &str) -> impl Iterator<Item = String> {
         let replace = move |(spelled, mapped): &(&str, &str)| {
-            Some([mapped, path.strip_prefix(spelled)?].concat())
+            Some(format!("{mapped}{}", path.strip_prefix(spelled)?))
         };
         self.aliases.iter().filter_map(replace)
     }
@@ -86,17 +86,21 @@ impl<'a> Locator<'a> {
     /// Names a file that no function of the map accounts for.
     pub fn crate_file(&self, spelled: &str) -> CrateFile {
         let path = paths::normalize(spelled);
-        let label = self.file(&path).map(|file| file.path.text.to_owned());
-        let label = label.or_else(|| self.unaliased(&path).next()).unwrap_or_else(|| path.clone());
+        let unaliased = self.unaliased(&path).next();
+        let label = self.file(&path).map(|file| file.path.text);
+        let label = label.or(unaliased.as_deref()).unwrap_or(&path);
         // A file of the user's own package is named after the crate, whatever its folder is called.
         let within = self.map.crates.iter().filter_map(|krate| {
             let file = match krate.package_dir.text {
-                "" => Some(label.as_str()).filter(|label| label.starts_with("src/"))?,
+                "" => Some(label).filter(|label| label.starts_with("src/"))?,
                 dir => label.strip_prefix(dir)?.strip_prefix('/')?,
             };
-            Some(CrateFile { crate_name: krate.name.to_owned(), file: file.to_owned() })
+            Some((krate.name, file))
         });
-        within.min_by_key(|found| found.file.len()).unwrap_or_else(|| CrateFile::guess(&path))
+        match within.min_by_key(|(_, file)| file.len()) {
+            Some((name, file)) => CrateFile { crate_name: name.to_owned(), file: file.to_owned() },
+            None => CrateFile::guess(&path),
+        }
     }
 
     /// How a report spells a file: relative to the workspace, or else to its crate.

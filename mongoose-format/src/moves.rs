@@ -9,16 +9,21 @@ pub fn first_path(
     moves: &[(&str, &str)],
     visit: &mut dyn FnMut(usize, &str),
 ) -> String {
-    let (mut path, mut used) = (path.to_owned(), Vec::new());
+    let (mut path, mut is_used) = (path.to_owned(), vec![false; moves.len()]);
     loop {
-        let unused = moves.iter().enumerate().filter(|(index, _)| !used.contains(index));
-        let results =
-            unused.filter_map(|(index, &(new, old))| Some((index, before_move(&path, new, old)?)));
-        let Some((index, earlier)) = results.max_by_key(|(index, _)| moves[*index].0.len()) else {
-            return path;
-        };
+        let mut longest: Option<(usize, String)> = None;
+        for (index, &(new, old)) in moves.iter().enumerate() {
+            let is_shorter = longest.as_ref().is_some_and(|(at, _)| new.len() < moves[*at].0.len());
+            if is_used[index] || is_shorter {
+                continue;
+            }
+            if let Some(earlier) = before_move(&path, new, old) {
+                longest = Some((index, earlier));
+            }
+        }
+        let Some((index, earlier)) = longest else { return path };
         visit(index, &earlier);
-        used.push(index);
+        is_used[index] = true;
         path = earlier;
     }
 }
@@ -27,14 +32,14 @@ pub fn first_path(
 pub fn before_move(path: &str, new: &str, old: &str) -> Option<String> {
     let ends_name = |rest: &&str| rest.is_empty() || rest.starts_with([':', '<']);
     if let Some(rest) = path.strip_prefix(new).filter(ends_name) {
-        return Some([old, rest].concat());
+        return Some(format!("{old}{rest}"));
     }
     // A type takes its impls with it, which are spelled `module::<Type as Trait>`.
     let (module, rest) = text::split_once(path, "::<")?;
     let name = new.strip_prefix(module)?.strip_prefix("::")?;
     let rest = rest.strip_prefix(name).filter(|rest| rest.starts_with([' ', '<']))?;
     let (old_module, old_name) = old.rsplit_once(':')?;
-    Some([old_module, ":<", old_name, rest].concat())
+    Some(format!("{old_module}:<{old_name}{rest}"))
 }
 
 #[cfg(test)]

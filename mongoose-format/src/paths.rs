@@ -4,9 +4,9 @@ use crate::text;
 
 /// Forward slashes only, with `.` and `..` folded.
 pub fn normalize(spelled: &str) -> String {
-    let spelled = spelled.replace('\\', "/");
+    let spelled = text::replace(spelled, '\\', "/");
     let mut parts: Vec<&str> = Vec::new();
-    for part in spelled.split('/') {
+    for part in text::split_by(&spelled, '/') {
         match part {
             "" | "." => {}
             ".." if parts.last().is_some_and(|last| *last != "..") => drop(parts.pop()),
@@ -14,10 +14,11 @@ pub fn normalize(spelled: &str) -> String {
         }
     }
     let root = if spelled.starts_with('/') { "/" } else { "" };
-    [root, &parts.join("/")].concat()
+    format!("{root}{}", text::join(&parts, "/"))
 }
 
 /// What comes before `ending` in `path`, if it ends with those whole components.
+#[inline(never)]
 pub fn before_ending<'a>(path: &'a str, ending: &str) -> Option<&'a str> {
     path.strip_suffix(ending).filter(|rest| rest.is_empty() || rest.ends_with('/'))
 }
@@ -35,7 +36,7 @@ pub fn is_in_std(path: &str) -> bool {
 pub fn is_fetched(dir: &str) -> bool {
     text::contains(dir, "/registry/src/")
         || text::contains(dir, "/git/checkouts/")
-        || dir.rsplit('/').nth(2) == Some("vendor")
+        || matches!(text::split_by(dir, '/')[..], [.., "vendor", _, _])
 }
 
 /// A file named by its crate, with nothing of the machine or the version it was built from.
@@ -51,16 +52,19 @@ impl CrateFile {
     /// Reads the crate off a normalised path. Of the folders that could be a package's, the last
     /// is taken, because whatever precedes it differs from one machine to the next.
     pub fn guess(path: &str) -> Self {
-        let parts: Vec<_> = path.split('/').collect();
+        let parts = text::split_by(path, '/');
         let package =
             (0..parts.len() - 1).rev().find_map(|at| Some((package_at(&parts, at)?, at + 1)));
         let (name, file_start) = package.unwrap_or(("unknown", parts.len() - 1));
-        Self { crate_name: name.replace('-', "_"), file: parts[file_start..].join("/") }
+        Self {
+            crate_name: text::replace(name, '-', "_"),
+            file: text::join(&parts[file_start..], "/"),
+        }
     }
 
     /// Both together, such as `alloc/src/raw_vec/mod.rs`.
     pub fn path(&self) -> String {
-        [&self.crate_name, "/", &self.file].concat()
+        text::join(&[&self.crate_name, &self.file], "/")
     }
 }
 
@@ -83,6 +87,7 @@ fn without_hash(folder: &str) -> Option<&str> {
 }
 
 /// `1.2.3` from `1.2.3-rc.1+build`.
+#[inline(never)]
 pub fn without_suffix(version: &str) -> &str {
     version.split(['-', '+']).next().unwrap_or(version)
 }
@@ -93,8 +98,8 @@ fn without_version(folder: &str) -> Option<&str> {
         |part: &&str| !part.is_empty() && part.bytes().all(|byte| byte.is_ascii_digit());
     let mut rest = folder;
     loop {
-        rest = rest.split_once('-')?.1;
-        let numbers: Vec<_> = without_suffix(rest).split('.').collect();
+        rest = text::split_once(rest, "-")?.1;
+        let numbers = text::split_by(without_suffix(rest), '.');
         if numbers.len() == 3 && numbers.iter().all(is_number) {
             return folder.get(..folder.len() - rest.len() - 1);
         }

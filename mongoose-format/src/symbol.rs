@@ -26,9 +26,10 @@ pub fn clean(symbol: &str) -> String {
         }
     }
     // The attribute nests the user's `main` in one of its own.
-    text::split(&cleaned, "::main::main").join("::main")
+    text::join(&text::split(&cleaned, "::main::main"), "::main")
 }
 
+#[inline(never)]
 fn is_name_character(character: char) -> bool {
     character.is_alphanumeric() || character == '_'
 }
@@ -38,6 +39,7 @@ fn words(text: &str) -> impl DoubleEndedIterator<Item = &str> {
 }
 
 /// The function's own name, without its path.
+#[inline(never)]
 pub fn last_name(cleaned: &str) -> Option<&str> {
     words(cleaned).next_back()
 }
@@ -78,7 +80,7 @@ fn likeness(entry: &Entry, symbol: &[&str]) -> Option<usize> {
     let mut names =
         outer.iter().flat_map(|segment| [Some(segment.name), segment.trait_name]).flatten();
     let is_mentioned = |name| {
-        let without_arguments = read::text(name).split('<').next().unwrap_or("");
+        let without_arguments = text::split_by(read::text(name), '<')[0];
         last_name(without_arguments).is_none_or(|name| name == "_" || symbol.contains(&name))
     };
     (is_method && names.all(is_mentioned))

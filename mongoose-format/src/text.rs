@@ -39,6 +39,7 @@ pub fn cut(value: &dyn Display, limit: usize) -> String {
 }
 
 /// As much of the start of `text` as fits in `limit` bytes.
+#[inline(never)]
 pub fn prefix(text: &str, limit: usize) -> &str {
     (0..=limit.min(text.len())).rev().find_map(|end| text.get(..end)).unwrap_or("")
 }
@@ -62,6 +63,30 @@ pub fn split_once<'a>(text: &'a str, part: &str) -> Option<(&'a str, &'a str)> {
 #[inline(never)]
 pub fn split<'a>(text: &'a str, part: &str) -> Vec<&'a str> {
     text.split(part).collect()
+}
+
+/// Like `str::split` with a character, but compiled only once. See [`contains`].
+#[inline(never)]
+pub fn split_by(text: &str, separator: char) -> Vec<&str> {
+    text.split(separator).collect()
+}
+
+/// Like `str::replace`, but compiled only once. See [`contains`].
+#[inline(never)]
+pub fn replace(text: &str, from: char, to: &str) -> String {
+    text.replace(from, to)
+}
+
+/// Like `slice::join`, but compiled only once. See [`contains`].
+#[inline(never)]
+pub fn join(parts: &[&str], separator: &str) -> String {
+    parts.join(separator)
+}
+
+/// Like `String::extend`, but compiled only once. See [`contains`].
+#[inline(never)]
+pub fn append(text: &mut String, parts: &[&str]) {
+    text.extend(parts.iter().copied());
 }
 
 /// Displays text with every character escaped that a terminal would obey.
@@ -117,8 +142,8 @@ pub fn without_colours(text: &str) -> Cow<'_, str> {
     for part in parts {
         let after_numbers = part.trim_start_matches(|next| matches!(next, '0'..='9' | ';' | ':'));
         match after_numbers.strip_prefix('m') {
-            Some(rest) => plain.push_str(rest),
-            None => plain.extend(["\x1b[", part]),
+            Some(rest) => append(&mut plain, &[rest]),
+            None => append(&mut plain, &["\x1b[", part]),
         }
     }
     plain.into()
@@ -132,16 +157,19 @@ pub fn scrub(text: &str, home: Option<&str>) -> String {
     else {
         return text;
     };
-    let continues_name =
-        |character: char| character.is_alphanumeric() || matches!(character, '_' | '-');
     let mut parts = split(&text, home).into_iter();
     let mut scrubbed = parts.next().unwrap_or("").to_owned();
     for after in parts {
         let is_part_of_a_name =
             scrubbed.ends_with(continues_name) || after.starts_with(continues_name);
-        scrubbed.extend([if is_part_of_a_name { home } else { "~" }, after]);
+        append(&mut scrubbed, &[if is_part_of_a_name { home } else { "~" }, after]);
     }
     scrubbed
+}
+
+#[inline(never)]
+fn continues_name(character: char) -> bool {
+    character.is_alphanumeric() || matches!(character, '_' | '-')
 }
 
 fn hide_passwords(text: &str) -> String {
@@ -150,7 +178,7 @@ fn hide_passwords(text: &str) -> String {
     for part in parts {
         let (start, stars, end) =
             password_in(part).map_or((0, "", 0), |(start, end)| (start, "***", end));
-        hidden.extend(["://", &part[..start], stars, &part[end..]]);
+        append(&mut hidden, &["://", &part[..start], stars, &part[end..]]);
     }
     hidden
 }
@@ -160,10 +188,10 @@ fn password_in(after_scheme: &str) -> Option<(usize, usize)> {
     let word = after_scheme
         .split(|character: char| character.is_whitespace() || character == '"')
         .next()?;
-    let (user, rest) = word.split_once(':')?;
+    let (user, rest) = split_once(word, ":")?;
     let (password, _) = rest.rsplit_once('@')?;
-    let is_port = password.split_once('/').is_some_and(|(port, _)| port.parse::<u16>().is_ok());
-    (!user.contains(['/', '[']) && !is_port)
+    let is_port = split_once(password, "/").is_some_and(|(port, _)| port.parse::<u16>().is_ok());
+    (!contains(user, "/") && !contains(user, "[") && !is_port)
         .then(|| (user.len() + 1, user.len() + 1 + password.len()))
 }
 

@@ -1,6 +1,7 @@
 //! Reads a function map.
 
 use crate::blob::{Reader, checksum, split_header};
+use crate::text::append;
 
 pub(super) const MAGIC: &[u8] = b"\0MongooseMap\0";
 const FORMAT: u8 = 2;
@@ -89,12 +90,14 @@ impl<'a> Entry<'a, '_> {
     pub fn to_function(&self) -> Function<'a> {
         let mut path = self.file.crate_name.to_owned();
         if !self.file.module.is_empty() {
-            path.extend(["::", self.file.module]);
+            append(&mut path, &["::", self.file.module]);
         }
         for segment in self.segments {
             match segment.trait_name {
-                Some(name) => path.extend(["::<", text(segment.name), " as ", text(name), ">"]),
-                None => path.extend(["::", text(segment.name)]),
+                Some(name) => {
+                    append(&mut path, &["::<", text(segment.name), " as ", text(name), ">"])
+                }
+                None => append(&mut path, &["::", text(segment.name)]),
             }
         }
         Function { path, file: self.file.path.text, lines: (self.start.0, self.end.0) }
@@ -102,6 +105,7 @@ impl<'a> Entry<'a, '_> {
 }
 
 /// Decodes a name. Names are checked for UTF-8 only when they are used, since most never are.
+#[inline(never)]
 pub fn text(name: &[u8]) -> &str {
     std::str::from_utf8(name).unwrap_or("?")
 }

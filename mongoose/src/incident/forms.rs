@@ -4,7 +4,7 @@ use std::env::consts::{ARCH, OS};
 use std::fmt::{self, Display};
 
 use mongoose_format::key;
-use mongoose_format::text::Escaped;
+use mongoose_format::text::{self, Escaped};
 
 use super::kinds::Basis;
 use super::record::Incident;
@@ -60,7 +60,7 @@ impl Display for Details<'_> {
 
 /// With a bar before each further line, no line of a message can pass for a part of the record.
 fn with_bars(message: &str) -> String {
-    Escaped::lines(message).to_string().replace('\n', "\n  | ")
+    text::replace(&Escaped::lines(message).to_string(), '\n', "\n  | ")
 }
 
 /// The long form: everything, between two rules.
@@ -87,7 +87,7 @@ impl Display for Incident {
             writeln!(f, "incident.breadcrumb: {} {}", crumb.time, Escaped::line(&crumb.text))?;
         }
         // A reader finds the function in the traceback by its number, unless it has moved.
-        let signal = incident.message.split(':').next().unwrap_or("");
+        let signal = text::split_by(&incident.message, ':')[0];
         let is_key = |key: &str| key::fingerprint(key) == incident.fingerprint();
         if let Some(function) = incident
             .function()
@@ -158,7 +158,7 @@ pub fn summary(incident: &Incident, limit: usize) -> String {
         (incident.session_value("app_name"), incident.session_value("app_version"));
     let message = incident.message.lines().next().unwrap_or("");
     let line = format!("{} in {name} {version}: {message}", shown_identifier(incident));
-    mongoose_format::text::cut(&Escaped::line(&line), limit)
+    text::cut(&Escaped::line(&line), limit)
 }
 
 /// What a message says of the ones that were not sent before it.
