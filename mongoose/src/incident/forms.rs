@@ -112,7 +112,7 @@ impl Display for Incident {
             ("thread", &Escaped::line(&incident.thread)),
             ("fatal", &incident.fatal),
         ];
-        for (name, value) in fields {
+        for (name, value) in &fields {
             writeln!(f, "incident.{name}: {value}")?;
         }
         f.write_str(RULE)

@@ -109,6 +109,16 @@ fn one() -> u64 {
     1
 }
 
+#[inline(never)]
+fn value_of<'a>(map: &'a BTreeMap<String, String>, key: &str) -> Option<&'a str> {
+    map.get(key).map(String::as_str)
+}
+
+#[inline(never)]
+fn edit_values(map: &mut BTreeMap<String, String>, edit: &mut dyn FnMut(&mut String)) {
+    map.values_mut().for_each(edit);
+}
+
 /// The secondary failure through which a panic reached another thread.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct PassedTo {
@@ -328,50 +338,56 @@ impl Incident {
     /// Rewrites all text that may hold the user's data: the messages, session values, spans,
     /// breadcrumbs, thread names and source lines.
     pub fn map_text(&mut self, mut rewrite: impl FnMut(&str) -> String) {
-        for text in self.texts_mut() {
-            *text = rewrite(text);
-        }
+        self.edit_texts(&mut |text| *text = rewrite(text));
     }
 
-    fn texts_mut(&mut self) -> Vec<&mut String> {
+    fn edit_texts(&mut self, edit: &mut dyn FnMut(&mut String)) {
         let record = &mut **self;
-        let mut texts = vec![&mut record.message];
-        texts.extend(record.session.values_mut());
-        texts.extend(record.breadcrumbs.iter_mut().map(|crumb| &mut crumb.text));
+        edit(&mut record.message);
+        edit_values(&mut record.session, edit);
+        record.breadcrumbs.iter_mut().for_each(|crumb| edit(&mut crumb.text));
         for span in &mut record.spans {
-            texts.push(&mut span.name);
-            texts.extend(span.fields.values_mut());
+            edit(&mut span.name);
+            edit_values(&mut span.fields, edit);
         }
         if let Some(passed_to) = &mut record.passed_to {
-            texts.push(&mut passed_to.thread);
-            texts.extend(&mut passed_to.message);
-            texts.extend(passed_to.frames.sources_mut());
+            edit(&mut passed_to.thread);
+            passed_to.message.iter_mut().for_each(&mut *edit);
+            passed_to.frames.sources_mut().for_each(&mut *edit);
         }
-        texts.push(&mut record.thread);
-        texts.extend(record.frames.sources_mut());
-        texts
+        edit(&mut record.thread);
+        record.frames.sources_mut().for_each(edit);
     }
 
     /// Removes all of the program's text but its name and version. This stands in for a redactor
     /// that cannot be run.
     pub(crate) fn withhold(&mut self) {
-        let is_built_in = |(key, _): &(String, _)| {
-            ["app_name", "app_version", "arch", "os", "profile"].contains(&key.as_str())
-        };
-        let built_in = std::mem::take(&mut self.session).into_iter().filter(is_built_in);
-        self.breadcrumbs.clear();
-        self.spans.clear();
-        self.map_text(|_| WITHHELD.to_owned());
-        self.session.extend(built_in);
+        let session = std::mem::take(&mut self.session);
+        self.drop_context();
+        self.edit_texts(&mut |text| WITHHELD.clone_into(text));
+        for key in ["app_name", "app_version", "arch", "os", "profile"] {
+            if let Some(value) = value_of(&session, key) {
+                self.session.insert(key.to_owned(), value.to_owned());
+            }
+        }
     }
 
     /// Keeps only as much as a record needs that holds the count of a flood.
     pub(crate) fn abridge(&mut self) {
-        self.frames = self.frames.frames.pop().into_iter().collect();
-        (self.passed_to, self.breadcrumbs, self.spans) = (None, Vec::new(), Vec::new());
+        self.drop_context();
+        let record = &mut **self;
+        let frames = &mut record.frames.frames;
+        frames.drain(..frames.len().saturating_sub(1));
+        record.passed_to.take();
+    }
+
+    #[inline(never)]
+    fn drop_context(&mut self) {
+        self.breadcrumbs.clear();
+        self.spans.clear();
     }
 
     pub(crate) fn session_value(&self, key: &str) -> &str {
-        self.session.get(key).map_or("unknown", String::as_str)
+        value_of(&self.session, key).unwrap_or("unknown")
     }
 }
