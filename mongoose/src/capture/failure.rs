@@ -127,6 +127,7 @@ impl Failure {
     }
 
     /// Whether both have the same place and stack, and so the same number under any option.
+    #[inline(never)]
     pub fn is_alike(&self, other: &Self) -> bool {
         self.blame == other.blame && self.stack == other.stack
     }

@@ -59,10 +59,12 @@ impl History {
     }
 
     /// The first panic of the record that counts the failure which began with `root`.
+    #[inline(never)]
     pub fn counted_by(&self, root: &Arc<Tracked>) -> Option<&Arc<Tracked>> {
         self.0.iter().rfind(|entry| Arc::ptr_eq(entry.tracked.root(), root))?.counted_by.as_ref()
     }
 
+    #[inline(never)]
     pub fn set_counted_by(&mut self, root: &Arc<Tracked>, first: Option<&Arc<Tracked>>) {
         for entry in self.0.iter_mut().filter(|entry| Arc::ptr_eq(entry.tracked.root(), root)) {
             entry.counted_by = first.cloned();
@@ -74,6 +76,7 @@ impl History {
     }
 
     /// The panics that fit, newest first.
+    #[inline(never)]
     fn candidates(&self, fits: &dyn Fn(&Arc<Tracked>) -> bool) -> Vec<&Arc<Tracked>> {
         self.newest_first().filter(|tracked| fits(tracked)).collect()
     }
@@ -191,6 +194,7 @@ impl History {
 }
 
 /// The start of a list that is newest first, up to the first pause.
+#[inline(never)]
 fn latest_burst<'a, 'h>(candidates: &'a [&'h Arc<Tracked>]) -> &'a [&'h Arc<Tracked>] {
     candidates.chunk_by(|later, earlier| earlier.age(later.at) <= BURST).next().unwrap_or(&[])
 }

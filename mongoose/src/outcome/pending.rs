@@ -41,6 +41,11 @@ pub struct Pending {
 impl Pending {
     pub const EMPTY: Self = Self { lines: Vec::new(), records: Vec::new() };
 
+    pub fn clear(&mut self) {
+        self.lines.clear();
+        self.records.clear();
+    }
+
     /// When the next line or record will have waited long enough.
     pub fn next_due(&self) -> Option<Duration> {
         let line = self.lines.first().map(|tracked| tracked.at);
@@ -52,7 +57,7 @@ impl Pending {
         self.lines.push(tracked);
         if self.lines.len() > MOST_LINES {
             // The newest few may still be unwinding, one inside another's destructor.
-            decisions.extend(self.lines.drain(..MOST_LINES - 4).map(Decision::Print));
+            self.print_oldest(MOST_LINES - 4, decisions);
         }
     }
 
@@ -108,14 +113,19 @@ impl Pending {
         true
     }
 
-    pub fn release_lines(&mut self, now: Duration) -> Vec<Decision> {
+    pub fn release_lines(&mut self, now: Duration, decisions: &mut Vec<Decision>) {
         let due = self.lines.partition_point(|tracked| tracked.age(now) >= GRACE);
-        self.lines.drain(..due).map(Decision::Print).collect()
+        self.print_oldest(due, decisions);
+    }
+
+    #[inline(never)]
+    fn print_oldest(&mut self, count: usize, decisions: &mut Vec<Decision>) {
+        decisions.extend(self.lines.drain(..count).map(Decision::Print));
     }
 
     /// Decides all that has waited long enough by `now`.
     pub fn release(&mut self, now: Duration, decisions: &mut Vec<Decision>) {
-        decisions.extend(self.release_lines(now));
+        self.release_lines(now, decisions);
         let records =
             self.records.partition_point(|record| now.saturating_sub(record.since) >= GRACE);
         let survived = |Record { latest, count, .. }| Decision::Survived { latest, count };

@@ -72,7 +72,8 @@ const DEBUG_FORMS: &[(&str, Symptom)] = &[
 impl Symptom {
     pub fn in_message(message: &str) -> Option<Self> {
         let ends_a_line = |error: &str| {
-            text::contains(message, error) && message.split('\n').any(|line| ends_in(line, error))
+            text::contains(message, error)
+                && text::split_by(message, '\n').iter().any(|line| ends_in(line, error))
         };
         find(TASK_PHRASES, &|phrase| text::contains(message, phrase))
             .or_else(|| Self::of_error(message))
@@ -103,11 +104,13 @@ fn find(table: &[(&str, Symptom)], fits: &dyn Fn(&str) -> bool) -> Option<Sympto
 
 /// Whether `error` is all of `line`, or all that follows a colon in it. Some errors put their
 /// `Debug` form in quotation marks.
+#[inline(never)]
 fn ends_in(line: &str, error: &str) -> bool {
     let in_quotes = || line.strip_suffix('"')?.strip_suffix(error)?.strip_suffix('"');
     line.strip_suffix(error).or_else(in_quotes).is_some_and(begins_value)
 }
 
+#[inline(never)]
 fn begins_value(before: &str) -> bool {
     before.trim().is_empty() || before.ends_with(": ")
 }

@@ -33,6 +33,11 @@ impl Origin {
 }
 
 impl Tracked {
+    #[inline(never)]
+    pub fn new(panic: Panic, at: Duration, origin: Origin) -> Arc<Self> {
+        Arc::new(Self { panic, at, origin })
+    }
+
     /// The panic that started it all: this one, or its cause.
     pub fn root(self: &Arc<Self>) -> &Arc<Self> {
         match &self.origin {
@@ -42,6 +47,7 @@ impl Tracked {
     }
 
     /// How long before `now` it happened.
+    #[inline(never)]
     pub fn age(&self, now: Duration) -> Duration {
         now.saturating_sub(self.at)
     }
@@ -56,6 +62,7 @@ impl Tracked {
     }
 
     /// What an incident that ends with this panic is made from. It does not allocate.
+    #[inline(never)]
     pub fn story(&self) -> Story<'_> {
         let failure = &*self.panic.failure;
         match &self.origin {

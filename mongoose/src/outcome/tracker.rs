@@ -8,7 +8,7 @@ use super::history::{Found, History};
 use super::pending::Pending;
 use super::tracked::{Origin, Tracked};
 use crate::capture::output::ClosedOutput;
-use crate::capture::panic::LineTiming;
+use crate::capture::panic::{LineTiming, Panic};
 use crate::capture::thread::ThreadId;
 
 pub struct Tracker {
@@ -46,7 +46,9 @@ impl Tracker {
 
     /// Call this in a forked child, because what is waiting is its parent's to report.
     pub fn forget_pending(&mut self) {
-        (self.pending, self.leaving_main, self.ending) = (Pending::EMPTY, None, None);
+        self.pending.clear();
+        self.leaving_main.take();
+        self.ending.take();
     }
 
     /// The first moment at which a tick will decide something.
@@ -61,14 +63,11 @@ impl Tracker {
     pub fn handle(&mut self, event: Event, now: Duration, number_of: Numbering) -> Vec<Decision> {
         let mut decisions = Vec::new();
         let main = self.policy.main;
-        let track = |history: &History, panic| {
-            Arc::new(Tracked { origin: history.origin_of(&panic, now, number_of), panic, at: now })
-        };
         let unseen =
-            |panic| Found::certain(&Arc::new(Tracked { panic, at: now, origin: Origin::OWN }));
+            |panic| Found { tracked: Tracked::new(panic, now, Origin::OWN), is_guess: false };
         let (fatal, last) = match event {
             Event::Panicked(panic) => {
-                self.admit(track(&self.history, panic), &mut decisions);
+                self.admit(self.track(panic, now, number_of), &mut decisions);
                 return decisions;
             }
             Event::Aborting { thread, back } => {
@@ -85,7 +84,9 @@ impl Tracker {
                 let seen = seen.or_else(|| self.history.unwinding(thread, now));
                 (seen.or_else(|| payload.map(unseen)), thread)
             }
-            Event::Errored(error) => (Some(Found::certain(&track(&self.history, error))), main),
+            Event::Errored(error) => {
+                (Some(Found { tracked: self.track(error, now, number_of), is_guess: false }), main)
+            }
             Event::Signal(abort) => {
                 if let Some(ending) = abort.and_then(|abort| self.ended_by(abort)) {
                     // Its line stays: it is all that there will be if no report can be made.
@@ -111,7 +112,9 @@ impl Tracker {
 
     /// Prints every line that is held, since the process is about to die with no report of them.
     pub fn release_lines(&mut self) -> Vec<Decision> {
-        self.pending.release_lines(Duration::MAX)
+        let mut decisions = Vec::new();
+        self.pending.release_lines(Duration::MAX, &mut decisions);
+        decisions
     }
 
     /// Finds the panic to which an abort belongs. It does not allocate, so a crashed process can ask.
@@ -120,10 +123,17 @@ impl Tracker {
         self.ending.clone().or_else(|| Some(self.ending_with(Found::certain(own()?))))
     }
 
+    #[inline(never)]
+    fn track(&self, panic: Panic, now: Duration, number_of: Numbering) -> Arc<Tracked> {
+        let origin = self.history.origin_of(&panic, now, number_of);
+        Tracked::new(panic, now, origin)
+    }
+
     fn leaving(&self, thread: ThreadId) -> Option<&Arc<Tracked>> {
         self.leaving_main.as_ref().filter(|tracked| tracked.panic.thread == thread)
     }
 
+    #[inline(never)]
     fn ending_with(&self, Found { tracked, is_guess }: Found) -> Ending {
         let record = self.history.counted_by(tracked.root());
         let supersedes = record.filter(|first| self.pending.position(first).is_none()).cloned();
@@ -168,6 +178,7 @@ impl Tracker {
         true
     }
 
+    #[inline(never)]
     fn uncount(&mut self, root: &Arc<Tracked>) {
         if self.history.counted_by(root).is_some_and(|first| self.pending.uncount(first)) {
             self.history.set_counted_by(root, None);
