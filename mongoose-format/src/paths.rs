@@ -4,16 +4,15 @@ use crate::text;
 
 /// Forward slashes only, with `.` and `..` folded.
 pub fn normalize(spelled: &str) -> String {
-    let spelled = text::replace(spelled, '\\', "/");
     let mut parts: Vec<&str> = Vec::new();
-    for part in text::split_by(&spelled, '/') {
+    for part in spelled.split(['/', '\\']) {
         match part {
             "" | "." => {}
             ".." if parts.last().is_some_and(|last| *last != "..") => drop(parts.pop()),
             _ => parts.push(part),
         }
     }
-    let root = if spelled.starts_with('/') { "/" } else { "" };
+    let root = if spelled.starts_with(['/', '\\']) { "/" } else { "" };
     format!("{root}{}", text::join(&parts, "/"))
 }
 

@@ -38,6 +38,12 @@ pub fn cut(value: &dyn Display, limit: usize) -> String {
     text
 }
 
+/// Like `ToString::to_string`, but compiled only once. See [`contains`].
+#[inline(never)]
+pub fn of(value: &dyn Display) -> String {
+    format!("{value}")
+}
+
 /// As much of the start of `text` as fits in `limit` bytes.
 #[inline(never)]
 pub fn prefix(text: &str, limit: usize) -> &str {
@@ -62,19 +68,24 @@ pub fn split_once<'a>(text: &'a str, part: &str) -> Option<(&'a str, &'a str)> {
 /// Like `str::split`, but compiled only once. See [`contains`].
 #[inline(never)]
 pub fn split<'a>(text: &'a str, part: &str) -> Vec<&'a str> {
-    text.split(part).collect()
+    // `collect` would have the search twice: once for the first part, and once for the rest.
+    let mut parts = Vec::new();
+    parts.extend(text.split(part));
+    parts
 }
 
 /// Like `str::split` with a character, but compiled only once. See [`contains`].
 #[inline(never)]
 pub fn split_by(text: &str, separator: char) -> Vec<&str> {
-    text.split(separator).collect()
+    let mut parts = Vec::new();
+    parts.extend(text.split(separator));
+    parts
 }
 
 /// Like `str::replace`, but compiled only once. See [`contains`].
 #[inline(never)]
 pub fn replace(text: &str, from: char, to: &str) -> String {
-    text.replace(from, to)
+    join(&split_by(text, from), to)
 }
 
 /// Like `slice::join`, but compiled only once. See [`contains`].

@@ -50,7 +50,7 @@ impl Display for Details<'_> {
         if let Some(message) = &passed_to.message {
             f.write_str("\n  failed")?;
             if let Some(location) = &passed_to.location {
-                write!(f, " at {}", Escaped::line(&location.to_string()))?;
+                write!(f, " at {}", Escaped::line(&text::of(location)))?;
             }
             write!(f, ": {}", with_bars(message))?;
         }
@@ -60,7 +60,7 @@ impl Display for Details<'_> {
 
 /// With a bar before each further line, no line of a message can pass for a part of the record.
 fn with_bars(message: &str) -> String {
-    text::replace(&Escaped::lines(message).to_string(), '\n', "\n  | ")
+    text::replace(&text::of(&Escaped::lines(message)), '\n', "\n  | ")
 }
 
 /// The long form: everything, between two rules.
@@ -87,7 +87,8 @@ impl Display for Incident {
             writeln!(f, "incident.breadcrumb: {} {}", crumb.time, Escaped::line(&crumb.text))?;
         }
         // A reader finds the function in the traceback by its number, unless it has moved.
-        let signal = text::split_by(&incident.message, ':')[0];
+        let signal = text::split_once(&incident.message, ":")
+            .map_or(&*incident.message, |(signal, _)| signal);
         let is_key = |key: &str| key::fingerprint(key) == incident.fingerprint();
         if let Some(function) = incident
             .function()
@@ -124,31 +125,31 @@ pub fn shown_identifier(incident: &Incident) -> String {
     if incident.presentation.extended {
         incident.extended.clone()
     } else {
-        incident.identifier.to_string()
+        text::of(&incident.identifier)
     }
 }
 
 /// What the console and the dialog say before the identifier. `contact` is the author's own text.
 pub fn apology(incident: &Incident, contact: Option<&str>) -> String {
     let name = Escaped::line(incident.session_value("app_name"));
-    let mut text = format!("Sorry, {name} has met a problem and cannot continue.\n");
-    text += &match (contact, incident.presentation.contact) {
-        (Some(own_words), _) => format!("{}\n", Escaped::lines(own_words)),
-        (None, "") => "Please tell its authors, and give them the number below.\n".to_owned(),
+    let request = match (contact, incident.presentation.contact) {
+        (Some(own_words), _) => text::of(&Escaped::lines(own_words)),
+        (None, "") => "Please tell its authors, and give them the number below.".to_owned(),
         (None, address) => {
-            let address = &match incident.presentation.issue_link {
+            let address = match incident.presentation.issue_link {
                 [start, middle] => {
-                    format!("{start}{}{middle}{OS}+{ARCH}", shown_identifier(incident))
+                    &format!("{start}{}{middle}{OS}+{ARCH}", shown_identifier(incident))
                 }
-                _ => address.to_owned(),
+                _ => address,
             };
-            format!("Please report it, with the number below, at {}\n", Escaped::line(address))
+            format!("Please report it, with the number below, at {}", Escaped::line(address))
         }
     };
-    if let Some(path) = &incident.presentation.saved_to {
-        text += &format!("The details were saved in {}\n", Escaped::line(path));
+    let text = format!("Sorry, {name} has met a problem and cannot continue.\n{request}\n");
+    match &incident.presentation.saved_to {
+        Some(path) => format!("{text}The details were saved in {}\n", Escaped::line(path)),
+        None => text,
     }
-    text
 }
 
 /// One line of at most about `limit` bytes, for a subject or a chat.

@@ -110,11 +110,6 @@ fn one() -> u64 {
 }
 
 #[inline(never)]
-fn value_of<'a>(map: &'a BTreeMap<String, String>, key: &str) -> Option<&'a str> {
-    map.get(key).map(String::as_str)
-}
-
-#[inline(never)]
 fn edit_values(map: &mut BTreeMap<String, String>, edit: &mut dyn FnMut(&mut String)) {
     map.values_mut().for_each(edit);
 }
@@ -362,14 +357,13 @@ impl Incident {
     /// Removes all of the program's text but its name and version. This stands in for a redactor
     /// that cannot be run.
     pub(crate) fn withhold(&mut self) {
-        let session = std::mem::take(&mut self.session);
+        let is_built_in = |(key, _): &(String, _)| {
+            ["app_name", "app_version", "arch", "os", "profile"].contains(&key.as_str())
+        };
+        let built_in = std::mem::take(&mut self.session).into_iter().filter(is_built_in);
         self.drop_context();
-        self.edit_texts(&mut |text| WITHHELD.clone_into(text));
-        for key in ["app_name", "app_version", "arch", "os", "profile"] {
-            if let Some(value) = value_of(&session, key) {
-                self.session.insert(key.to_owned(), value.to_owned());
-            }
-        }
+        self.map_text(|_| WITHHELD.to_owned());
+        self.session.extend(built_in);
     }
 
     /// Keeps only as much as a record needs that holds the count of a flood.
@@ -388,6 +382,6 @@ impl Incident {
     }
 
     pub(crate) fn session_value(&self, key: &str) -> &str {
-        value_of(&self.session, key).unwrap_or("unknown")
+        self.session.get(key).map_or("unknown", String::as_str)
     }
 }

@@ -112,7 +112,7 @@ fn ends_in(line: &str, error: &str) -> bool {
 
 #[inline(never)]
 fn begins_value(before: &str) -> bool {
-    before.trim().is_empty() || before.ends_with(": ")
+    before.trim_start().is_empty() || before.ends_with(": ")
 }
 
 /// Whether `line` ends in a value that begins with `start`, or in a variant that wraps one.

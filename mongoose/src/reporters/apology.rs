@@ -34,7 +34,10 @@ impl Apology {
             let (words, incident) = (words.clone(), incident.clone());
             let task = Task::spawn(Purpose::Step, move || words(&incident).into());
             let trouble = match task.wait(Instant::now() + PATIENCE) {
-                Some(Ok(text)) => return Some(text::cut(&Escaped::lines(&text), MESSAGE_LIMIT)),
+                Some(Ok(text)) => {
+                    let text = text::cut(&Escaped::lines(&text), MESSAGE_LIMIT);
+                    return Some(text.trim_end().to_owned() + "\n");
+                }
                 Some(Err(panicked)) => panicked.to_string(),
                 None => "it took over a second".to_owned(),
             };
@@ -47,7 +50,7 @@ impl Apology {
     /// It ends with a line break.
     pub fn text(&self, incident: &Incident) -> String {
         match self.wording.as_ref().and_then(|wording| wording.0(incident)) {
-            Some(text) => text.trim_end().to_owned() + "\n",
+            Some(text) => text,
             None => forms::apology(incident, self.contact.as_deref()),
         }
     }

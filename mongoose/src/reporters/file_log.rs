@@ -4,6 +4,8 @@ use std::fs::{self, File, Metadata, OpenOptions};
 use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::path::{self, Path, PathBuf};
 
+use mongoose_format::text;
+
 use super::error::ReportError;
 use super::reporter::{Form, Log, Reporter, Role};
 use crate::incident::{Incident, forms};
@@ -87,7 +89,7 @@ impl FileLogReporter {
 }
 
 fn long_form(incident: &Incident) -> Result<String, ReportError> {
-    Ok(incident.to_string())
+    Ok(text::of(incident))
 }
 
 fn rotate(path: &Path, opened: &Metadata) -> io::Result<()> {

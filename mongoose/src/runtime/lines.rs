@@ -1,6 +1,5 @@
 //! Rust's usual text for a panic, on stderr.
 
-use std::fmt::Write;
 use std::panic::PanicHookInfo;
 use std::sync::Arc;
 use std::thread;
@@ -28,20 +27,17 @@ pub fn print(runtime: &Arc<Runtime>, tracked: &Arc<Tracked>) {
         line.message = WITHHELD;
     }
     let message = text::without_colours(line.message);
-    let mut text = Line { message: &message, ..line }.to_string();
+    let mut text = text::of(&Line { message: &message, ..line });
     if let Some(mut incident) =
         wants_backtrace().then(|| assemble(runtime, &tracked.panic.failure)).flatten()
     {
         if runtime.traits().has_redactor {
             incident.frames.sources_mut().for_each(|source| WITHHELD.clone_into(source));
         }
-        _ = writeln!(text, "{}", incident.frames);
+        text::append(&mut text, &[&text::of(&incident.frames), "\n"]);
     }
-    _ = writeln!(
-        text,
-        "note: Mongoose incident {}",
-        number_of(runtime, &tracked.root().panic.failure)
-    );
+    let number = number_of(runtime, &tracked.root().panic.failure);
+    text::append(&mut text, &["note: Mongoose incident ", &number, "\n"]);
     stderr::error(&text::scrub(&text, None));
 }
 
