@@ -1,6 +1,7 @@
 //! Carries out the plan of one batch: it starts each call as a task, and waits for it.
 
 use std::fmt::Display;
+use std::mem;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -19,7 +20,7 @@ enum Output {
     /// The batch is in the log that has this name.
     Saved(Option<String>),
     /// It is in a sender's outbox, and this sends it from there.
-    #[cfg_attr(not(feature = "_sender"), allow(dead_code, reason = "no sender is built"))]
+    #[cfg(feature = "_sender")]
     Stored(Work),
     /// The reporter has taken the batch, or only a part of it.
     Delivered {
@@ -36,6 +37,7 @@ struct Driver<'a> {
     deadline: Instant,
     tasks: Vec<(Call, Task<Result<Output, ReportError>>)>,
     /// For each sender that has stored the batch, what sends it.
+    #[cfg(feature = "_sender")]
     sends: Vec<(usize, Work)>,
     /// The log that has the batch, and its position in the list.
     saved_to: Option<(usize, String)>,
@@ -57,6 +59,7 @@ pub fn dispatch(
         plan: Plan::new(kinds, is_fatal, deadline),
         deadline: started + deadline,
         tasks: Vec::new(),
+        #[cfg(feature = "_sender")]
         sends: Vec::new(),
         saved_to: None,
     };
@@ -67,21 +70,16 @@ pub fn dispatch(
             Action::FallBack { has_log_failed } => driver.fall_back(has_log_failed),
             Action::Show { after_fallback } => driver.show(after_fallback),
             Action::Wait(until) => driver.collect(started + until),
-            Action::Finish => return driver.incidents,
+            Action::Finish => return mem::take(&mut driver.incidents),
         }
     }
 }
 
 impl Driver<'_> {
     fn start(&mut self, call: Call) {
-        let (reporter, incidents) = (self.reporters[call.reporter].clone(), self.incidents.clone());
-        let (lane, is_fatal) = (reporter.lane(call.step), incidents.iter().any(Incident::is_fatal));
-        let deadline = self.deadline;
-        let work = match self.sends.iter().position(|(sender, _)| *sender == call.reporter) {
-            Some(at) => self.sends.swap_remove(at).1,
-            None => Box::new(move || run(&reporter, incidents, deadline)),
-        };
-        match Task::spawn_in(lane, is_fatal, work) {
+        let lane = self.reporters[call.reporter].lane(call.step);
+        let is_fatal = self.incidents.iter().any(Incident::is_fatal);
+        match Task::spawn_in(lane, is_fatal, self.work_of(call.reporter)) {
             Some(task) => self.tasks.push((call, task)),
             None => {
                 self.plan.finish(call, Outcome::Failed);
@@ -90,28 +88,41 @@ impl Driver<'_> {
         }
     }
 
+    /// A reporter's next step.
+    fn work_of(&mut self, reporter: usize) -> Work {
+        #[cfg(feature = "_sender")]
+        if let Some(at) = self.sends.iter().position(|(sender, _)| *sender == reporter) {
+            return self.sends.swap_remove(at).1;
+        }
+        let (reporter, incidents) = (self.reporters[reporter].clone(), self.incidents.clone());
+        let deadline = self.deadline;
+        Box::new(move || run(&reporter, incidents, deadline))
+    }
+
     /// Waits until a call has ended or `limit` has come, and tells the plan of each that has.
     fn collect(&mut self, limit: Instant) {
-        supervisor::wait_until(limit, &mut || {
-            self.tasks.iter().any(|(_, task)| task.is_finished())
-        });
-        for (call, task) in std::mem::take(&mut self.tasks) {
+        supervisor::wait_until(limit, &mut || self.first_finished().is_some());
+        while let Some(at) = self.first_finished() {
+            let (call, task) = self.tasks.remove(at);
             let outcome = match task.take() {
-                None => {
-                    self.tasks.push((call, task));
-                    continue;
-                }
                 Some(Ok(Ok(output))) => self.accept(call, output),
                 Some(Ok(Err(error))) => self.fail(call, &error),
                 Some(Err(panicked)) => self.fail(call, &panicked),
+                // A task that has finished always has a result.
+                None => Outcome::Failed,
             };
             self.plan.finish(call, outcome);
         }
     }
 
+    fn first_finished(&self) -> Option<usize> {
+        self.tasks.iter().position(|(_, task)| task.is_finished())
+    }
+
     fn accept(&mut self, call: Call, output: Output) -> Outcome {
         match output {
             Output::Redacted(incidents) => self.incidents = incidents,
+            #[cfg(feature = "_sender")]
             Output::Stored(send) => self.sends.push((call.reporter, send)),
             Output::Delivered { is_whole: false } => {}
             Output::Delivered { is_whole: true } => return Outcome::Recorded,
@@ -131,7 +142,9 @@ impl Driver<'_> {
     }
 
     fn give_up(&mut self, call: Call) {
-        self.tasks.retain(|(running, _)| *running != call);
+        if let Some(at) = self.tasks.iter().position(|(running, _)| *running == call) {
+            self.tasks.remove(at);
+        }
         let trouble = match self.reporters[call.reporter].role() {
             #[cfg(feature = "_sender")]
             Role::Sender(_) => {
@@ -159,7 +172,7 @@ impl Driver<'_> {
 
     fn show(&mut self, after_fallback: bool) {
         let Some(fatal) = self.incidents.last_mut() else { return };
-        fatal.presentation.saved_to = self.saved_to.clone().map(|(_, file)| file);
+        fatal.presentation.saved_to = self.saved_to.as_ref().map(|(_, file)| file.clone());
         // The fallback has just shown the traceback.
         fatal.presentation.verbose &= !after_fallback;
         for console in self.reporters.iter().filter(|each| each.kind() == Kind::Console) {

@@ -84,7 +84,6 @@ impl Traits {
     }
 }
 
-#[derive(Clone)]
 pub struct Registry {
     reporters: Vec<Arc<Registered>>,
     traits: Traits,
@@ -120,8 +119,9 @@ impl Registry {
         }
     }
 
-    pub fn extend(&mut self, more: Self) {
-        self.reporters.extend(more.reporters);
+    #[inline(never)]
+    pub fn extend(&mut self, more: &Self) {
+        self.reporters.extend_from_slice(&more.reporters);
         self.traits = self.traits.and(more.traits);
     }
 
@@ -153,8 +153,13 @@ impl Declared {
 
     /// Adds an entry.
     #[must_use]
-    pub fn with(mut self, reporter: impl Reporter + Send + Sync + 'static) -> Self {
-        self.0.get_or_insert_default().push(Box::new(reporter));
+    pub fn with(self, reporter: impl Reporter + Send + Sync + 'static) -> Self {
+        self.with_boxed(Box::new(reporter))
+    }
+
+    #[inline(never)]
+    fn with_boxed(mut self, reporter: Box<dyn Reporter + Send + Sync>) -> Self {
+        self.0.get_or_insert_default().push(reporter);
         self
     }
 
@@ -179,9 +184,10 @@ impl Declared {
         } else {
             self
         };
-        declared.0.iter().flatten().for_each(|reporter| Registry::choose_format(&**reporter));
+        let reporters = declared.0.unwrap_or_default();
+        reporters.iter().for_each(|reporter| Registry::choose_format(&**reporter));
         let mut registry = Registry::EMPTY;
-        declared.0.into_iter().flatten().for_each(|reporter| registry.add(reporter, warn));
+        reporters.into_iter().for_each(|reporter| registry.add(reporter, warn));
         registry
     }
 }

@@ -32,7 +32,7 @@ fn register(reporter: Box<dyn Reporter + Send + Sync>) {
     Registry::choose_format(&*reporter);
     added.add(reporter, stderr::warn);
     crash::HAS_LATE_REDACTOR.fetch_or(added.traits().has_redactor, SeqCst);
-    state().registered.extend(added.clone());
+    state().registered.extend(&added);
     #[cfg(feature = "_sender")]
     if let Some(runtime) = Runtime::active() {
         crate::dispatch::retry_in_background(runtime.program.name, &added);

@@ -170,6 +170,7 @@ impl Runtime {
         Arc::new(Self { program, main, is_off, assembler, terminal, declared })
     }
 
+    #[inline(never)]
     pub fn current() -> Option<Arc<Self>> {
         state().current.clone()
     }
@@ -189,9 +190,11 @@ impl Runtime {
     }
 
     /// The declared reporters, and those that have been registered since.
+    #[inline(never)]
     pub fn registry(&self) -> Registry {
-        let mut registry = self.declared.clone();
-        registry.extend(state().registered.clone());
+        let mut registry = Registry::EMPTY;
+        registry.extend(&self.declared);
+        registry.extend(&state().registered);
         registry
     }
 
