@@ -98,14 +98,18 @@ impl Failure {
     }
 
     /// Adds what [`brief`](Self::brief) leaves out.
-    pub fn with_details(self, stack: Stack) -> Self {
-        let (breadcrumbs, spans) = (breadcrumbs::snapshot(), Vec::new());
+    pub fn with_details(mut self, stack: Stack) -> Self {
+        self.stack = stack;
+        self.breadcrumbs = breadcrumbs::snapshot();
         #[cfg(feature = "tracing")]
-        let (breadcrumbs, spans) = match super::spans::current() {
-            (entered, _) if entered.is_empty() => (breadcrumbs, spans),
-            (entered, events) => (breadcrumbs::merge(breadcrumbs, &events), entered),
-        };
-        Self { stack, breadcrumbs, spans, ..self }
+        {
+            let (entered, events) = super::spans::current();
+            if !entered.is_empty() {
+                self.breadcrumbs = breadcrumbs::merge(self.breadcrumbs, &events);
+                self.spans = entered;
+            }
+        }
+        self
     }
 
     /// A failure with no stack, spans or breadcrumbs, which is enough if it will only be counted.
@@ -127,11 +131,16 @@ impl Failure {
     }
 
     /// Whether both have the same place and stack, and so the same number under any option.
-    #[inline(never)]
     pub fn is_alike(&self, other: &Self) -> bool {
-        self.blame == other.blame && self.stack == other.stack
+        self.has_same_blame(other) && self.stack == other.stack
     }
 
+    #[inline(never)]
+    pub fn has_same_blame(&self, other: &Self) -> bool {
+        self.blame == other.blame
+    }
+
+    #[inline(never)]
     pub fn place(&self) -> Option<&Place> {
         match &self.blame {
             Blame::Place { place, .. } | Blame::Wording { place } => Some(place),

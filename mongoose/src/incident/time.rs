@@ -53,7 +53,10 @@ impl Timestamp {
         while start(year, 1) > seconds {
             year -= 1;
         }
-        let month = (1..=12).rfind(|&month| start(year, month) <= seconds).unwrap_or(1);
+        let mut month = 12;
+        while start(year, month) > seconds {
+            month -= 1;
+        }
         let rest = seconds - start(year, month);
         ([year, month, rest / DAY + 1], [rest % DAY / 3600, rest % 3600 / 60, rest % 60])
     }

@@ -200,6 +200,7 @@ fn latest_burst<'a, 'h>(candidates: &'a [&'h Arc<Tracked>]) -> &'a [&'h Arc<Trac
 }
 
 /// Takes the first panic of the latest burst, since the rest of a burst often follows from it.
+#[inline(never)]
 fn choose(candidates: &[&Arc<Tracked>]) -> Option<Found> {
     let first = *latest_burst(candidates).last()?;
     let is_guess = candidates.iter().any(|other| !Arc::ptr_eq(other.root(), first.root()));

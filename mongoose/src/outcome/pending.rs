@@ -74,7 +74,7 @@ impl Pending {
         let failure = &tracked.root().panic.failure;
         let is_same_bug = |record: &&mut Record| {
             let other = &record.latest.root().panic.failure;
-            other.blame == failure.blame
+            other.has_same_blame(failure)
                 && is_local(&record.latest) == is_local(tracked)
                 && (!keyed_by_stack || other.stack == failure.stack)
         };
@@ -113,6 +113,7 @@ impl Pending {
         true
     }
 
+    #[inline(never)]
     pub fn release_lines(&mut self, now: Duration, decisions: &mut Vec<Decision>) {
         let due = self.lines.partition_point(|tracked| tracked.age(now) >= GRACE);
         self.print_oldest(due, decisions);

@@ -75,9 +75,9 @@ impl Symptom {
             text::contains(message, error)
                 && text::split_by(message, '\n').iter().any(|line| ends_in(line, error))
         };
-        find(TASK_PHRASES, &|phrase| text::contains(message, phrase))
+        find(TASK_PHRASES, |phrase| text::contains(message, phrase))
             .or_else(|| Self::of_error(message))
-            .or_else(|| find(JOIN_ERRORS, &ends_a_line))
+            .or_else(|| find(JOIN_ERRORS, ends_a_line))
     }
 
     /// A lock or a channel counts only as the error that was unwrapped, expected or returned. That
@@ -92,13 +92,14 @@ impl Symptom {
             *number == 0 || is_cause || line.trim_start().starts_with("0: ")
         };
         message.split('\n').enumerate().filter(|line| may_have_error(line)).find_map(|(_, line)| {
-            find(DEBUG_FORMS, &|start| ends_in_debug_form(line, start))
-                .or_else(|| find(ERRORS, &|error| ends_in(line, error)))
+            find(DEBUG_FORMS, |start| ends_in_debug_form(line, start))
+                .or_else(|| find(ERRORS, |error| ends_in(line, error)))
         })
     }
 }
 
-fn find(table: &[(&str, Symptom)], fits: &dyn Fn(&str) -> bool) -> Option<Symptom> {
+#[inline(never)]
+fn find(table: &[(&str, Symptom)], fits: impl Fn(&str) -> bool) -> Option<Symptom> {
     table.iter().find(|(text, _)| fits(text)).map(|(_, symptom)| *symptom)
 }
 

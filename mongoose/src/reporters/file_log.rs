@@ -123,16 +123,16 @@ impl Log for FileLogReporter {
         let append = |path: PathBuf| match self.append(&path, &record) {
             Ok(()) => Ok(path),
             Err(error) => {
-                Err(io::Error::other(format!("cannot write {}: {error}", path.display())))
+                Err(ReportError::new(&format_args!("cannot write {}: {error}", path.display())))
             }
         };
-        let saved = match &self.path {
+        match &self.path {
             Some(path) => append(path.clone()),
-            None => folders::in_state_dir(incident.presentation.program, |dir| {
+            None => folders::try_in_state_dir(incident.presentation.program, |dir| {
                 append(dir.join(DEFAULT_NAME))
-            }),
-        };
-        saved.map_err(|error| ReportError::new(&error))
+            })
+            .map_err(|error| error.unwrap_or_else(|| ReportError::new(&folders::NO_HOME))),
+        }
     }
 }
 

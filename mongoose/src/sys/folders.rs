@@ -6,6 +6,9 @@ use std::{env, io};
 
 use super::system;
 
+/// Why a user has no state folder.
+pub const NO_HOME: &str = "there is no home folder of this user's";
+
 #[allow(deprecated, reason = "Rust 1.85 corrected `home_dir`, but warns of it until 1.87")]
 #[inline(never)]
 fn home() -> Option<PathBuf> {
@@ -17,15 +20,21 @@ pub fn home_text() -> Option<String> {
     home()?.into_os_string().into_string().ok()
 }
 
+/// The same as [`try_in_state_dir`], for work whose error is an `io::Error`.
+#[cfg(feature = "_sender")]
+pub fn in_state_dir<T>(program: &str, work: impl FnMut(&Path) -> io::Result<T>) -> io::Result<T> {
+    try_in_state_dir(program, work)
+        .map_err(|error| error.unwrap_or_else(|| io::Error::other(NO_HOME)))
+}
+
 /// Does `work` in the program's per-user state folder or, if that fails, in a private one under
-/// the temporary folder. The error is that of the first.
-pub fn in_state_dir<T>(
+/// the temporary folder. The error is that of the first, or `None` if there is no such folder.
+pub fn try_in_state_dir<T, E>(
     program: &str,
-    mut work: impl FnMut(&Path) -> io::Result<T>,
-) -> io::Result<T> {
-    let usual = state_dir(program)
-        .ok_or_else(|| io::Error::other("there is no home folder of this user's"));
-    usual.and_then(|dir| work(&dir)).or_else(|error| {
+    mut work: impl FnMut(&Path) -> Result<T, E>,
+) -> Result<T, Option<E>> {
+    let usual = state_dir(program).ok_or(None);
+    usual.and_then(|dir| work(&dir).map_err(Some)).or_else(|error| {
         let spare = spare_dir(program);
         if create_dirs(&spare).is_err() || !is_ours(&spare) {
             return Err(error);

@@ -27,6 +27,7 @@ pub fn is_terminal() -> bool {
 
 /// Keeps other threads from writing for as long as the result lives. A long text takes several
 /// writes, and another of ours must not come between them.
+#[inline(never)]
 pub fn hold() -> Option<TimedGuard<'static, ()>> {
     STDERR.turn.lock_briefly()
 }
