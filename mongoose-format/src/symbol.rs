@@ -1,6 +1,6 @@
 //! Demangled symbols: cleaning them up, and finding them in the map when there is no line number.
 
-use crate::function_map::read::{self, Entry, Function, FunctionMap};
+use crate::function_map::read::{self, Entry, Function, FunctionMap, Segment};
 use crate::text;
 
 /// Removes generic arguments and closure marks, which differ between builds and manglings.
@@ -34,14 +34,17 @@ fn is_name_character(character: char) -> bool {
     character.is_alphanumeric() || character == '_'
 }
 
-fn words(text: &str) -> impl DoubleEndedIterator<Item = &str> {
-    text.split(|character| !is_name_character(character)).filter(|word| !word.is_empty())
+#[inline(never)]
+fn words(text: &str) -> Vec<&str> {
+    let mut words = text::split_where(text, |character| !is_name_character(character));
+    words.retain(|word| !word.is_empty());
+    words
 }
 
 /// The function's own name, without its path.
 #[inline(never)]
 pub fn last_name(cleaned: &str) -> Option<&str> {
-    words(cleaned).next_back()
+    cleaned.rsplit(|character| !is_name_character(character)).find(|word| !word.is_empty())
 }
 
 /// The first crate that a cleaned symbol names.
@@ -54,7 +57,7 @@ pub fn crate_of(cleaned: &str) -> Option<&str> {
 /// The compiler writes types and traits with full paths and the map writes them as the source
 /// does, so methods are compared by the names that both must contain.
 pub fn find<'a>(map: &FunctionMap<'a>, cleaned: &str) -> Option<Function<'a>> {
-    let symbol: Vec<&str> = words(cleaned).collect();
+    let symbol = words(cleaned);
     let mut best = (0, None);
     for file in map.files.iter().filter(|file| symbol.contains(&file.crate_name)) {
         map.each_in(file, &mut |entry| {
@@ -72,18 +75,18 @@ fn likeness(entry: &Entry, symbol: &[&str]) -> Option<usize> {
         return None;
     }
     let function = entry.to_function();
-    let own_words: Vec<_> = words(&function.path).collect();
+    let own_words = words(&function.path);
     if own_words == symbol {
         return Some(usize::MAX);
     }
     let is_method = outer.last().is_some_and(|parent| !parent.is_function);
-    let mut names =
-        outer.iter().flat_map(|segment| [Some(segment.name), segment.trait_name]).flatten();
-    let is_mentioned = |name| {
+    let is_mentioned = |name: &[u8]| {
         let without_arguments = text::split_by(read::text(name), '<')[0];
         last_name(without_arguments).is_none_or(|name| name == "_" || symbol.contains(&name))
     };
-    (is_method && names.all(is_mentioned))
+    let names_are_mentioned =
+        |part: &Segment| is_mentioned(part.name) && part.trait_name.is_none_or(is_mentioned);
+    (is_method && outer.iter().all(names_are_mentioned))
         .then(|| own_words.iter().filter(|word| symbol.contains(word)).count())
 }
 

@@ -68,18 +68,19 @@ pub fn split_once<'a>(text: &'a str, part: &str) -> Option<(&'a str, &'a str)> {
 /// Like `str::split`, but compiled only once. See [`contains`].
 #[inline(never)]
 pub fn split<'a>(text: &'a str, part: &str) -> Vec<&'a str> {
-    // `collect` would have the search twice: once for the first part, and once for the rest.
-    let mut parts = Vec::new();
-    parts.extend(text.split(part));
-    parts
+    text.split(part).collect()
 }
 
 /// Like `str::split` with a character, but compiled only once. See [`contains`].
 #[inline(never)]
 pub fn split_by(text: &str, separator: char) -> Vec<&str> {
-    let mut parts = Vec::new();
-    parts.extend(text.split(separator));
-    parts
+    text.split(separator).collect()
+}
+
+/// Like `str::split` with a function, but compiled only once. See [`contains`].
+#[inline(never)]
+pub fn split_where(text: &str, is_separator: fn(char) -> bool) -> Vec<&str> {
+    text.split(is_separator).collect()
 }
 
 /// Like `str::replace`, but compiled only once. See [`contains`].
@@ -103,24 +104,24 @@ pub fn append(text: &mut String, parts: &[&str]) {
 /// Displays text with every character escaped that a terminal would obey.
 pub struct Escaped<'a> {
     text: &'a str,
-    kept: &'static [char],
+    keeps_lines: bool,
     backslashes: bool,
 }
 
 impl<'a> Escaped<'a> {
     /// For a field of the short form: one line, from which the text can be restored.
     pub fn field(text: &'a str) -> Self {
-        Self { text, kept: &[], backslashes: true }
+        Self { text, keeps_lines: false, backslashes: true }
     }
 
     /// One line, for people to read.
     pub fn line(text: &'a str) -> Self {
-        Self { text, kept: &[], backslashes: false }
+        Self { text, keeps_lines: false, backslashes: false }
     }
 
     /// Line breaks and tabs are kept.
     pub fn lines(text: &'a str) -> Self {
-        Self { text, kept: &['\n', '\t'], backslashes: false }
+        Self { text, keeps_lines: true, backslashes: false }
     }
 }
 
@@ -134,7 +135,8 @@ impl Display for Escaped<'_> {
             let reorders = matches!(character, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
             let active =
                 character.is_control() || reorders || (character == '\\' && self.backslashes);
-            if active && !self.kept.contains(&character) {
+            let is_kept = self.keeps_lines && matches!(character, '\n' | '\t');
+            if active && !is_kept {
                 write!(f, "{}{}", &self.text[copied..at], character.escape_default())?;
                 copied = at + character.len_utf8();
             }

@@ -98,9 +98,10 @@ impl Panic {
     /// Treats a failure of this thread as a panic that has no payload. An error that `main` returns
     /// can pass a panic on just as another panic can.
     pub fn from_failure(failure: Failure) -> Self {
+        let failure = failure.into_shared();
         Self {
             closed_output: ClosedOutput::judge(&failure.message),
-            failure: Arc::new(failure),
+            failure,
             thread: ThreadId::current(),
             thread_number: sys::thread_number(),
             payload: PayloadId::of(&()),

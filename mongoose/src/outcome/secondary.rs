@@ -71,13 +71,9 @@ const DEBUG_FORMS: &[(&str, Symptom)] = &[
 
 impl Symptom {
     pub fn in_message(message: &str) -> Option<Self> {
-        let ends_a_line = |error: &str| {
-            text::contains(message, error)
-                && text::split_by(message, '\n').iter().any(|line| ends_in(line, error))
-        };
-        find(TASK_PHRASES, |phrase| text::contains(message, phrase))
+        find(TASK_PHRASES, message, text::contains)
             .or_else(|| Self::of_error(message))
-            .or_else(|| find(JOIN_ERRORS, ends_a_line))
+            .or_else(|| find(JOIN_ERRORS, message, has_line_ending_in))
     }
 
     /// A lock or a channel counts only as the error that was unwrapped, expected or returned. That
@@ -92,15 +88,19 @@ impl Symptom {
             *number == 0 || is_cause || line.trim_start().starts_with("0: ")
         };
         message.split('\n').enumerate().filter(|line| may_have_error(line)).find_map(|(_, line)| {
-            find(DEBUG_FORMS, |start| ends_in_debug_form(line, start))
-                .or_else(|| find(ERRORS, |error| ends_in(line, error)))
+            find(DEBUG_FORMS, line, ends_in_debug_form).or_else(|| find(ERRORS, line, ends_in))
         })
     }
 }
 
 #[inline(never)]
-fn find(table: &[(&str, Symptom)], fits: impl Fn(&str) -> bool) -> Option<Symptom> {
-    table.iter().find(|(text, _)| fits(text)).map(|(_, symptom)| *symptom)
+fn find(table: &[(&str, Symptom)], text: &str, fits: fn(&str, &str) -> bool) -> Option<Symptom> {
+    table.iter().find(|(words, _)| fits(text, words)).map(|(_, symptom)| *symptom)
+}
+
+fn has_line_ending_in(message: &str, error: &str) -> bool {
+    text::contains(message, error)
+        && text::split_by(message, '\n').iter().any(|line| ends_in(line, error))
 }
 
 /// Whether `error` is all of `line`, or all that follows a colon in it. Some errors put their

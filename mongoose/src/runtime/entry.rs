@@ -168,8 +168,8 @@ fn begin(
         keyed_by_stack: program.keying != Keying::Function,
         longest_unwinding: program.deadline() / 3,
     });
-    (locked.current, locked.call_sites, locked.timer.due) =
-        (Some(runtime.clone()), Vec::new(), None);
+    locked.call_sites.clear();
+    (locked.current, locked.timer.due) = (Some(runtime.clone()), None);
     let needs_handlers = !runtime.is_off && !locked.has_process_handlers;
     locked.has_process_handlers |= needs_handlers;
     drop(locked);

@@ -17,7 +17,6 @@ const TIME_FOR_WARNINGS: Duration = Duration::from_millis(200);
 pub const CLOSED_PIPE_STATUS: u8 = 141;
 
 /// The incidents that some decisions call for.
-#[derive(Default)]
 pub struct Due {
     pub survived: Vec<Incident>,
     pub fatal: Option<Incident>,
@@ -37,7 +36,7 @@ pub fn carry_out(runtime: &Arc<Runtime>, mut decisions: Vec<Decision>) -> Due {
     }
 
     let output_is_closed = matches!(decisions.last(), Some(Decision::OutputClosed));
-    let mut due = Due { output_is_closed, ..Due::default() };
+    let mut due = Due { survived: Vec::new(), fatal: None, output_is_closed };
     decisions
         .retain(|decision| matches!(decision, Decision::Survived { .. } | Decision::Fatal { .. }));
     let Some(last) = decisions.last() else { return due };

@@ -80,13 +80,15 @@ impl Job {
     }
 
     #[must_use]
-    pub fn at(self, due: Instant) -> Self {
-        Self { due: Some(due), ..self }
+    pub fn at(mut self, due: Instant) -> Self {
+        self.due = Some(due);
+        self
     }
 
     #[must_use]
-    pub fn in_lane(self, lane: Lane, is_urgent: bool) -> Self {
-        Self { lane: Some(lane), is_urgent, ..self }
+    pub fn in_lane(mut self, lane: Lane, is_urgent: bool) -> Self {
+        (self.lane, self.is_urgent) = (Some(lane), is_urgent);
+        self
     }
 }
 
@@ -102,13 +104,10 @@ impl Queue {
     /// Gives the job back if its lane is full.
     pub fn push(&mut self, job: Job) -> Result<(), Job> {
         let ahead = || self.waiting.iter().filter(|other| other.lane == job.lane).count();
-        if job.is_urgent {
-            self.waiting.insert(0, job);
-        } else if job.lane.is_none() || ahead() < LONGEST_LANE {
-            self.waiting.push(job);
-        } else {
+        if !job.is_urgent && job.lane.is_some() && ahead() >= LONGEST_LANE {
             return Err(job);
         }
+        self.waiting.insert(if job.is_urgent { 0 } else { self.waiting.len() }, job);
         Ok(())
     }
 
