@@ -83,8 +83,7 @@ fn run_main(
             let status = escaped(&runtime, &*payload).or(program.exit_code);
             // Rust aborts too, if the payload's destructor panics.
             if let Err(second) = panic::catch_unwind(AssertUnwindSafe(|| drop(payload))) {
-                let lines = state().tracker.release_lines();
-                report::carry_out(&runtime, lines);
+                report::print_held_lines(&runtime);
                 mem::forget(second);
                 stderr::error(
                     "fatal runtime error: drop of the panic payload panicked, aborting\n",

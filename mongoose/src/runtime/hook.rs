@@ -71,7 +71,7 @@ pub fn on_panic(
     }
     timer::schedule(runtime, &mut locked);
     drop(locked);
-    report::carry_out(runtime, decisions);
+    report::print_lines(runtime, &decisions);
     // The tracker has the panic by now, so it is reported even if that hook exits or aborts.
     if runs_other {
         run_other();
@@ -103,8 +103,7 @@ fn report_before_abort(runtime: &Arc<Runtime>, info: &PanicHookInfo<'_>) {
     if !ending::claim() {
         // Another failure has the report, so this one has only its line.
         ending::wait_for_reporter(patience);
-        let lines = state().tracker.release_lines();
-        report::carry_out(runtime, lines);
+        report::print_held_lines(runtime);
         return;
     }
     let event =

@@ -23,17 +23,30 @@ pub struct Due {
     pub output_is_closed: bool,
 }
 
+/// Prints the lines. That is all there is to do for a panic that has only just happened.
+#[inline(never)]
+pub fn print_lines(runtime: &Arc<Runtime>, decisions: &[Decision]) {
+    for decision in decisions {
+        if let Decision::Print(tracked) = decision {
+            lines::print(runtime, tracked);
+        }
+    }
+}
+
+/// Prints every line that is held, since the process is about to die with no report of them.
+#[inline(never)]
+pub fn print_held_lines(runtime: &Arc<Runtime>) {
+    let lines = state().tracker.release_lines();
+    print_lines(runtime, &lines);
+}
+
 /// Prints the lines, and makes the incidents.
 pub fn carry_out(runtime: &Arc<Runtime>, mut decisions: Vec<Decision>) -> Due {
     // What is printed on a program's alternate screen would go with that.
     if let (Some(Decision::Fatal { .. }), Some(terminal)) = (decisions.last(), runtime.terminal) {
         terminal.restore();
     }
-    for decision in &decisions {
-        if let Decision::Print(tracked) = decision {
-            lines::print(runtime, tracked);
-        }
-    }
+    print_lines(runtime, &decisions);
 
     let output_is_closed = matches!(decisions.last(), Some(Decision::OutputClosed));
     let mut due = Due { survived: Vec::new(), fatal: None, output_is_closed };
