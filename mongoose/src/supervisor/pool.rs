@@ -4,7 +4,7 @@
 use std::cell::RefCell;
 use std::mem;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
-use std::sync::{Arc, Mutex, MutexGuard};
+use std::sync::{Arc, MutexGuard};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
@@ -12,7 +12,7 @@ use super::contain::{Panicked, contain};
 use super::ending;
 use super::job::{Job, Purpose, Queue, Slot};
 use super::shared::{self, SHARED, notify, wait_until};
-use crate::sys::{self, lock};
+use crate::sys::{self, TimedGuard, TimedMutex};
 
 /// How long a forked child waits before it takes over its parent's retry. By then most children
 /// have called `exec`, and a parent that was not about to become a daemon has done the work.
@@ -31,14 +31,14 @@ struct Worker {
 }
 
 struct Supervised {
-    pool: Mutex<Pool>,
+    pool: TimedMutex<Pool>,
     /// These two mirror the queue, for a signal handler, which may not take the lock.
     reports_are_done: AtomicBool,
     retries_are_done: AtomicBool,
 }
 
 static POOL: Supervised = Supervised {
-    pool: Mutex::new(Pool { queue: Queue::EMPTY, workers: Vec::new(), spare: 0 }),
+    pool: TimedMutex::new(Pool { queue: Queue::EMPTY, workers: Vec::new(), spare: 0 }),
     reports_are_done: AtomicBool::new(true),
     retries_are_done: AtomicBool::new(true),
 };
@@ -112,7 +112,7 @@ fn set_slot(slot: Option<Slot>) {
 fn wait_for_job() -> Option<Job> {
     loop {
         let listener = SHARED.changed.listen();
-        let mut pool = lock(&POOL.pool);
+        let mut pool = POOL.pool.lock();
         // After a crash there is no later, so every timer is due.
         let (now, has_crashed) = (Instant::now(), ending::has_crashed());
         let job = pool.queue.start_next(&|due| due <= now || has_crashed);
@@ -136,7 +136,7 @@ fn run(Job { work, slot, purpose, lane, .. }: Job, is_on_worker: bool) {
     if let Some(slot) = slot {
         slot.replace(Some(output));
     }
-    let mut pool = lock(&POOL.pool);
+    let mut pool = POOL.pool.lock();
     pool.queue.finish(purpose, lane);
     pool.spare += usize::from(is_on_worker);
     pool.update();
@@ -150,7 +150,7 @@ fn run(Job { work, slot, purpose, lane, .. }: Job, is_on_worker: bool) {
 /// its work is left to the next failure or to the exit.
 pub fn submit(job: Job) -> bool {
     let is_timer = job.due.is_some();
-    let mut pool = lock(&POOL.pool);
+    let mut pool = POOL.pool.lock();
     let refused = pool.queue.push(job).err();
     let has_thread = pool.update();
     let own_job = if has_thread || is_timer { None } else { pool.queue.start_next(&|_| false) };
@@ -165,7 +165,7 @@ pub fn submit(job: Job) -> bool {
 /// Drops the timers, for a caller that is about to do their work itself. Their thread is left
 /// asleep, so that it can take that caller's next job.
 pub fn cancel_timers() {
-    let mut pool = lock(&POOL.pool);
+    let mut pool = POOL.pool.lock();
     pool.queue.waiting.retain(|job| job.due.is_none());
     pool.update();
 }
@@ -188,7 +188,7 @@ pub fn wait_for(purpose: Purpose, limit: Instant) {
 /// the library that holds its code is kept loaded, so that a host can unload it safely all the same.
 pub fn shut_down(limit: Instant) {
     shared::end_generation();
-    let mut pool = lock(&POOL.pool);
+    let mut pool = POOL.pool.lock();
     let dropped = mem::take(&mut pool.queue.waiting);
     pool.update();
     let has_workers = !pool.workers.is_empty();
@@ -200,7 +200,7 @@ pub fn shut_down(limit: Instant) {
     }
     notify();
     let all_are_joined = wait_until(limit, &mut || {
-        let mut pool = lock(&POOL.pool);
+        let mut pool = POOL.pool.lock();
         pool.join_exited_workers();
         pool.workers.is_empty()
     });
@@ -224,12 +224,12 @@ pub fn abandon_task(message: String) {
 
 /// The supervisor's locks, held across a `fork`.
 pub struct ForkGuard {
-    pool: MutexGuard<'static, Pool>,
+    pool: TimedGuard<'static, Pool>,
     condition: Option<MutexGuard<'static, ()>>,
 }
 
 pub fn hold_for_fork() -> ForkGuard {
-    ForkGuard { pool: lock(&POOL.pool), condition: SHARED.changed.hold_for_fork() }
+    ForkGuard { pool: POOL.pool.lock(), condition: SHARED.changed.hold_for_fork() }
 }
 
 impl ForkGuard {
