@@ -43,7 +43,7 @@ pub use dialog::DialogReporter;
 #[cfg(feature = "email")]
 pub use email::EmailReporter;
 pub use file_log::FileLogReporter;
-pub use redactor::Redactor;
+pub use redactor::{Redactor, Withholder};
 #[cfg(feature = "sentry")]
 pub use sentry::SentryReporter;
 #[cfg(feature = "webhook")]

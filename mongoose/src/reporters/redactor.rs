@@ -68,6 +68,30 @@ impl Reporter for Redactor {
     }
 }
 
+/// Stands in for the redactors of a declaration that has panicked. Every program has this one, so
+/// it does without the code that a [`Redactor`] needs to guard against its function.
+pub struct Withholder;
+
+impl Redact for Withholder {
+    fn apply(&self, incident: &mut Incident) {
+        incident.withhold();
+    }
+}
+
+impl Reporter for Withholder {
+    fn report(&self, _: &Incident) -> Result<(), ReportError> {
+        Ok(())
+    }
+
+    fn name(&self) -> &str {
+        "Redactor"
+    }
+
+    fn role(&self) -> Role<'_> {
+        Role::Redactor(self)
+    }
+}
+
 impl fmt::Debug for Redactor {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_tuple("Redactor").finish_non_exhaustive()
