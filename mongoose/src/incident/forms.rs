@@ -1,5 +1,6 @@
 //! The text forms of an incident. Logs in these forms must stay readable for good.
 
+use std::collections::BTreeMap;
 use std::env::consts::{ARCH, OS};
 use std::fmt::{self, Display};
 
@@ -63,12 +64,18 @@ fn with_bars(message: &str) -> String {
     text::replace(&text::of(&Escaped::lines(message)), '\n', "\n  | ")
 }
 
+/// The code that walks a `BTreeMap` is large, so the long form has it only once.
+#[inline(never)]
+fn pairs(map: &BTreeMap<String, String>) -> Vec<(&String, &String)> {
+    map.iter().collect()
+}
+
 /// The long form: everything, between two rules.
 impl Display for Incident {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let incident = self;
         writeln!(f, "{RULE}\n{}\n\n{}\n", Short(incident), Details(incident))?;
-        for (key, value) in &incident.session {
+        for (key, value) in pairs(&incident.session) {
             // A key must not pass for a rule, a short line or one of the fields below.
             let is_plain = key.starts_with(char::is_alphabetic)
                 && !key.starts_with("incident.")
@@ -78,7 +85,7 @@ impl Display for Incident {
         }
         for span in &incident.spans {
             write!(f, "incident.span: {}", Escaped::line(&span.name))?;
-            for (key, value) in &span.fields {
+            for (key, value) in pairs(&span.fields) {
                 write!(f, " {}={}", Escaped::line(key), Escaped::line(value))?;
             }
             writeln!(f)?;
