@@ -76,14 +76,20 @@ impl History {
     }
 
     /// The panics that fit, newest first.
+    fn candidates(&self, fits: impl Fn(&Arc<Tracked>) -> bool) -> Vec<&Arc<Tracked>> {
+        let mut candidates = self.all();
+        candidates.retain(|tracked| fits(tracked));
+        candidates
+    }
+
     #[inline(never)]
-    fn candidates(&self, fits: &dyn Fn(&Arc<Tracked>) -> bool) -> Vec<&Arc<Tracked>> {
-        self.newest_first().filter(|tracked| fits(tracked)).collect()
+    fn all(&self) -> Vec<&Arc<Tracked>> {
+        self.newest_first().collect()
     }
 
     /// Finds the panic whose payload has been caught. `caught` is all that the payload tells.
     pub fn thrower_of(&self, caught: &Panic) -> Option<Found> {
-        let candidates = self.candidates(&|tracked| {
+        let candidates = self.candidates(|tracked| {
             tracked.panic.payload == caught.payload
                 && tracked.panic.failure.message == caught.failure.message
         });
@@ -98,7 +104,7 @@ impl History {
 
     /// Finds the panic that is unwinding `thread`, as far as can be told without its payload.
     pub fn unwinding(&self, thread: ThreadId, now: Duration) -> Option<Found> {
-        let candidates = self.candidates(&|tracked| !tracked.panic.expected);
+        let candidates = self.candidates(|tracked| !tracked.panic.expected);
         match candidates.iter().find(|tracked| tracked.panic.thread == thread) {
             Some(own) if own.age(now) < Duration::from_secs(1) => Some(Found::certain(own)),
             _ => choose(&candidates),
@@ -132,9 +138,9 @@ impl History {
             Some(Symptom::Join) if self.has_just_caught(thread, now) => return Origin::OWN,
             Some(Symptom::Join | Symptom::Scope) => self.ended_workers(thread),
             Some(Symptom::Task) => {
-                self.candidates(&|other| secondary::quotes(message, &other.panic))
+                self.candidates(|other| secondary::quotes(message, &other.panic))
             }
-            Some(Symptom::UnnamedTask) => self.candidates(&|other| !other.panic.expected),
+            Some(Symptom::UnnamedTask) => self.candidates(|other| !other.panic.expected),
         };
         choose(&candidates)
             .map_or(Origin::OWN, |found| Origin::after(&found.tracked, found.is_guess))
@@ -156,7 +162,7 @@ impl History {
         if let Some(earlier) = self.newest_first().find(|t| t.is_secondary() && is_repeat(t)) {
             return Origin::after(earlier, true);
         }
-        let candidates = self.candidates(&|tracked| {
+        let candidates = self.candidates(|tracked| {
             !tracked.is_secondary()
                 && !tracked.panic.expected
                 && !is_repeat(tracked)
@@ -185,7 +191,7 @@ impl History {
 
     /// The last panic of each other thread, since only that one can have ended it.
     fn ended_workers(&self, joiner: ThreadId) -> Vec<&Arc<Tracked>> {
-        self.candidates(&|tracked| {
+        self.candidates(|tracked| {
             let thread = tracked.panic.thread;
             let last = self.newest_first().find(|t| t.panic.thread == thread && !t.panic.expected);
             thread != joiner && last.is_some_and(|last| Arc::ptr_eq(last, tracked))
