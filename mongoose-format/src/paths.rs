@@ -5,7 +5,7 @@ use crate::text;
 /// Forward slashes only, with `.` and `..` folded.
 pub fn normalize(spelled: &str) -> String {
     let mut parts: Vec<&str> = Vec::new();
-    for part in text::split_where(spelled, |character| matches!(character, '/' | '\\')) {
+    for part in spelled.split(['/', '\\']) {
         match part {
             "" | "." => {}
             ".." if parts.last().is_some_and(|last| *last != "..") => drop(parts.pop()),
@@ -13,7 +13,7 @@ pub fn normalize(spelled: &str) -> String {
         }
     }
     let root = if spelled.starts_with(['/', '\\']) { "/" } else { "" };
-    format!("{root}{}", text::join(&parts, "/"))
+    text::join(&[root, &text::join(&parts, "/")], "")
 }
 
 /// What comes before `ending` in `path`, if it ends with those whole components.
@@ -88,7 +88,7 @@ fn without_hash(folder: &str) -> Option<&str> {
 /// `1.2.3` from `1.2.3-rc.1+build`.
 #[inline(never)]
 pub fn without_suffix(version: &str) -> &str {
-    text::split_where(version, |character| matches!(character, '-' | '+'))[0]
+    version.split(['-', '+']).next().unwrap_or(version)
 }
 
 /// `md-5` from `md-5-0.10.6`.

@@ -36,7 +36,7 @@ fn is_name_character(character: char) -> bool {
 
 #[inline(never)]
 fn words(text: &str) -> Vec<&str> {
-    let mut words = text::split_where(text, |character| !is_name_character(character));
+    let mut words: Vec<_> = text.split(|character| !is_name_character(character)).collect();
     words.retain(|word| !word.is_empty());
     words
 }

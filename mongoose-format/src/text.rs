@@ -77,12 +77,6 @@ pub fn split_by(text: &str, separator: char) -> Vec<&str> {
     text.split(separator).collect()
 }
 
-/// Like `str::split` with a function, but compiled only once. See [`contains`].
-#[inline(never)]
-pub fn split_where(text: &str, is_separator: fn(char) -> bool) -> Vec<&str> {
-    text.split(is_separator).collect()
-}
-
 /// Like `str::replace`, but compiled only once. See [`contains`].
 #[inline(never)]
 pub fn replace(text: &str, from: char, to: &str) -> String {
@@ -186,6 +180,9 @@ fn continues_name(character: char) -> bool {
 }
 
 fn hide_passwords(text: &str) -> String {
+    if !contains(text, "://") {
+        return text.to_owned();
+    }
     let mut parts = split(text, "://").into_iter();
     let mut hidden = parts.next().unwrap_or("").to_owned();
     for part in parts {
