@@ -36,9 +36,8 @@ fn is_name_character(character: char) -> bool {
 
 #[inline(never)]
 fn words(text: &str) -> Vec<&str> {
-    let mut words: Vec<_> = text.split(|character| !is_name_character(character)).collect();
-    words.retain(|word| !word.is_empty());
-    words
+    let parts = text.split(|character| !is_name_character(character));
+    parts.filter(|word| !word.is_empty()).collect()
 }
 
 /// The function's own name, without its path.

@@ -82,6 +82,7 @@ impl History {
         candidates
     }
 
+    /// This is not generic, so that every search shares the code that collects.
     #[inline(never)]
     fn all(&self) -> Vec<&Arc<Tracked>> {
         self.newest_first().collect()

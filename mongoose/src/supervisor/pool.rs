@@ -31,6 +31,7 @@ struct Worker {
 }
 
 struct Supervised {
+    /// Nothing waits for it with a time limit, but this mutex takes less code wherever it is used.
     pool: TimedMutex<Pool>,
     /// These two mirror the queue, for a signal handler, which may not take the lock.
     reports_are_done: AtomicBool,
