@@ -38,7 +38,14 @@ pub fn cut(value: &dyn Display, limit: usize) -> String {
     text
 }
 
+/// Like `ToString::to_string`, but compiled only once. See [`contains`].
+#[inline(never)]
+pub fn of(value: &dyn Display) -> String {
+    format!("{value}")
+}
+
 /// As much of the start of `text` as fits in `limit` bytes.
+#[inline(never)]
 pub fn prefix(text: &str, limit: usize) -> &str {
     (0..=limit.min(text.len())).rev().find_map(|end| text.get(..end)).unwrap_or("")
 }
@@ -64,27 +71,51 @@ pub fn split<'a>(text: &'a str, part: &str) -> Vec<&'a str> {
     text.split(part).collect()
 }
 
+/// Like `str::split` with a character, but compiled only once. See [`contains`].
+#[inline(never)]
+pub fn split_by(text: &str, separator: char) -> Vec<&str> {
+    text.split(separator).collect()
+}
+
+/// Like `str::replace`, but compiled only once. See [`contains`].
+#[inline(never)]
+pub fn replace(text: &str, from: char, to: &str) -> String {
+    join(&split_by(text, from), to)
+}
+
+/// Like `slice::join`, but compiled only once. See [`contains`].
+#[inline(never)]
+pub fn join(parts: &[&str], separator: &str) -> String {
+    parts.join(separator)
+}
+
+/// Like `String::extend`, but compiled only once. See [`contains`].
+#[inline(never)]
+pub fn append(text: &mut String, parts: &[&str]) {
+    text.extend(parts.iter().copied());
+}
+
 /// Displays text with every character escaped that a terminal would obey.
 pub struct Escaped<'a> {
     text: &'a str,
-    kept: &'static [char],
+    keeps_lines: bool,
     backslashes: bool,
 }
 
 impl<'a> Escaped<'a> {
     /// For a field of the short form: one line, from which the text can be restored.
     pub fn field(text: &'a str) -> Self {
-        Self { text, kept: &[], backslashes: true }
+        Self { text, keeps_lines: false, backslashes: true }
     }
 
     /// One line, for people to read.
     pub fn line(text: &'a str) -> Self {
-        Self { text, kept: &[], backslashes: false }
+        Self { text, keeps_lines: false, backslashes: false }
     }
 
     /// Line breaks and tabs are kept.
     pub fn lines(text: &'a str) -> Self {
-        Self { text, kept: &['\n', '\t'], backslashes: false }
+        Self { text, keeps_lines: true, backslashes: false }
     }
 }
 
@@ -98,7 +129,8 @@ impl Display for Escaped<'_> {
             let reorders = matches!(character, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
             let active =
                 character.is_control() || reorders || (character == '\\' && self.backslashes);
-            if active && !self.kept.contains(&character) {
+            let is_kept = self.keeps_lines && matches!(character, '\n' | '\t');
+            if active && !is_kept {
                 write!(f, "{}{}", &self.text[copied..at], character.escape_default())?;
                 copied = at + character.len_utf8();
             }
@@ -117,8 +149,8 @@ pub fn without_colours(text: &str) -> Cow<'_, str> {
     for part in parts {
         let after_numbers = part.trim_start_matches(|next| matches!(next, '0'..='9' | ';' | ':'));
         match after_numbers.strip_prefix('m') {
-            Some(rest) => plain.push_str(rest),
-            None => plain.extend(["\x1b[", part]),
+            Some(rest) => append(&mut plain, &[rest]),
+            None => append(&mut plain, &["\x1b[", part]),
         }
     }
     plain.into()
@@ -132,25 +164,31 @@ pub fn scrub(text: &str, home: Option<&str>) -> String {
     else {
         return text;
     };
-    let continues_name =
-        |character: char| character.is_alphanumeric() || matches!(character, '_' | '-');
     let mut parts = split(&text, home).into_iter();
     let mut scrubbed = parts.next().unwrap_or("").to_owned();
     for after in parts {
         let is_part_of_a_name =
             scrubbed.ends_with(continues_name) || after.starts_with(continues_name);
-        scrubbed.extend([if is_part_of_a_name { home } else { "~" }, after]);
+        append(&mut scrubbed, &[if is_part_of_a_name { home } else { "~" }, after]);
     }
     scrubbed
 }
 
+#[inline(never)]
+fn continues_name(character: char) -> bool {
+    character.is_alphanumeric() || matches!(character, '_' | '-')
+}
+
 fn hide_passwords(text: &str) -> String {
+    if !contains(text, "://") {
+        return text.to_owned();
+    }
     let mut parts = split(text, "://").into_iter();
     let mut hidden = parts.next().unwrap_or("").to_owned();
     for part in parts {
         let (start, stars, end) =
             password_in(part).map_or((0, "", 0), |(start, end)| (start, "***", end));
-        hidden.extend(["://", &part[..start], stars, &part[end..]]);
+        append(&mut hidden, &["://", &part[..start], stars, &part[end..]]);
     }
     hidden
 }
@@ -160,10 +198,10 @@ fn password_in(after_scheme: &str) -> Option<(usize, usize)> {
     let word = after_scheme
         .split(|character: char| character.is_whitespace() || character == '"')
         .next()?;
-    let (user, rest) = word.split_once(':')?;
+    let (user, rest) = split_once(word, ":")?;
     let (password, _) = rest.rsplit_once('@')?;
-    let is_port = password.split_once('/').is_some_and(|(port, _)| port.parse::<u16>().is_ok());
-    (!user.contains(['/', '[']) && !is_port)
+    let is_port = split_once(password, "/").is_some_and(|(port, _)| port.parse::<u16>().is_ok());
+    (!contains(user, "/") && !contains(user, "[") && !is_port)
         .then(|| (user.len() + 1, user.len() + 1 + password.len()))
 }
 

@@ -1,10 +1,11 @@
 //! The text forms of an incident. Logs in these forms must stay readable for good.
 
+use std::collections::BTreeMap;
 use std::env::consts::{ARCH, OS};
 use std::fmt::{self, Display};
 
 use mongoose_format::key;
-use mongoose_format::text::Escaped;
+use mongoose_format::text::{self, Escaped};
 
 use super::kinds::Basis;
 use super::record::Incident;
@@ -50,7 +51,7 @@ impl Display for Details<'_> {
         if let Some(message) = &passed_to.message {
             f.write_str("\n  failed")?;
             if let Some(location) = &passed_to.location {
-                write!(f, " at {}", Escaped::line(&location.to_string()))?;
+                write!(f, " at {}", Escaped::line(&text::of(location)))?;
             }
             write!(f, ": {}", with_bars(message))?;
         }
@@ -60,7 +61,13 @@ impl Display for Details<'_> {
 
 /// With a bar before each further line, no line of a message can pass for a part of the record.
 fn with_bars(message: &str) -> String {
-    Escaped::lines(message).to_string().replace('\n', "\n  | ")
+    text::replace(&text::of(&Escaped::lines(message)), '\n', "\n  | ")
+}
+
+/// The code that walks a `BTreeMap` is large, so the long form has it only once.
+#[inline(never)]
+fn pairs(map: &BTreeMap<String, String>) -> Vec<(&String, &String)> {
+    map.iter().collect()
 }
 
 /// The long form: everything, between two rules.
@@ -68,7 +75,7 @@ impl Display for Incident {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let incident = self;
         writeln!(f, "{RULE}\n{}\n\n{}\n", Short(incident), Details(incident))?;
-        for (key, value) in &incident.session {
+        for (key, value) in pairs(&incident.session) {
             // A key must not pass for a rule, a short line or one of the fields below.
             let is_plain = key.starts_with(char::is_alphabetic)
                 && !key.starts_with("incident.")
@@ -78,7 +85,7 @@ impl Display for Incident {
         }
         for span in &incident.spans {
             write!(f, "incident.span: {}", Escaped::line(&span.name))?;
-            for (key, value) in &span.fields {
+            for (key, value) in pairs(&span.fields) {
                 write!(f, " {}={}", Escaped::line(key), Escaped::line(value))?;
             }
             writeln!(f)?;
@@ -87,7 +94,8 @@ impl Display for Incident {
             writeln!(f, "incident.breadcrumb: {} {}", crumb.time, Escaped::line(&crumb.text))?;
         }
         // A reader finds the function in the traceback by its number, unless it has moved.
-        let signal = incident.message.split(':').next().unwrap_or("");
+        let signal = text::split_once(&incident.message, ":")
+            .map_or(&*incident.message, |(signal, _)| signal);
         let is_key = |key: &str| key::fingerprint(key) == incident.fingerprint();
         if let Some(function) = incident
             .function()
@@ -112,7 +120,7 @@ impl Display for Incident {
             ("thread", &Escaped::line(&incident.thread)),
             ("fatal", &incident.fatal),
         ];
-        for (name, value) in fields {
+        for (name, value) in &fields {
             writeln!(f, "incident.{name}: {value}")?;
         }
         f.write_str(RULE)
@@ -124,31 +132,31 @@ pub fn shown_identifier(incident: &Incident) -> String {
     if incident.presentation.extended {
         incident.extended.clone()
     } else {
-        incident.identifier.to_string()
+        text::of(&incident.identifier)
     }
 }
 
 /// What the console and the dialog say before the identifier. `contact` is the author's own text.
 pub fn apology(incident: &Incident, contact: Option<&str>) -> String {
     let name = Escaped::line(incident.session_value("app_name"));
-    let mut text = format!("Sorry, {name} has met a problem and cannot continue.\n");
-    text += &match (contact, incident.presentation.contact) {
-        (Some(own_words), _) => format!("{}\n", Escaped::lines(own_words)),
-        (None, "") => "Please tell its authors, and give them the number below.\n".to_owned(),
+    let request = match (contact, incident.presentation.contact) {
+        (Some(own_words), _) => text::of(&Escaped::lines(own_words)),
+        (None, "") => "Please tell its authors, and give them the number below.".to_owned(),
         (None, address) => {
-            let address = &match incident.presentation.issue_link {
+            let address = match incident.presentation.issue_link {
                 [start, middle] => {
-                    format!("{start}{}{middle}{OS}+{ARCH}", shown_identifier(incident))
+                    &format!("{start}{}{middle}{OS}+{ARCH}", shown_identifier(incident))
                 }
-                _ => address.to_owned(),
+                _ => address,
             };
-            format!("Please report it, with the number below, at {}\n", Escaped::line(address))
+            format!("Please report it, with the number below, at {}", Escaped::line(address))
         }
     };
-    if let Some(path) = &incident.presentation.saved_to {
-        text += &format!("The details were saved in {}\n", Escaped::line(path));
+    let text = format!("Sorry, {name} has met a problem and cannot continue.\n{request}\n");
+    match &incident.presentation.saved_to {
+        Some(path) => format!("{text}The details were saved in {}\n", Escaped::line(path)),
+        None => text,
     }
-    text
 }
 
 /// One line of at most about `limit` bytes, for a subject or a chat.
@@ -158,7 +166,7 @@ pub fn summary(incident: &Incident, limit: usize) -> String {
         (incident.session_value("app_name"), incident.session_value("app_version"));
     let message = incident.message.lines().next().unwrap_or("");
     let line = format!("{} in {name} {version}: {message}", shown_identifier(incident));
-    mongoose_format::text::cut(&Escaped::line(&line), limit)
+    text::cut(&Escaped::line(&line), limit)
 }
 
 /// What a message says of the ones that were not sent before it.

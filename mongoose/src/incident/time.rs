@@ -29,6 +29,7 @@ impl Timestamp {
     }
 
     /// Seconds since 1970 at which UTC shows this date and time.
+    #[inline(never)]
     fn seconds_of([year, month, day]: [i64; 3], [hour, minute, second]: [i64; 3]) -> i64 {
         // Years start in March here, which puts the leap day last.
         let (year, month) = if month > 2 { (year, month - 3) } else { (year - 1, month + 9) };
@@ -52,7 +53,10 @@ impl Timestamp {
         while start(year, 1) > seconds {
             year -= 1;
         }
-        let month = (1..=12).rfind(|&month| start(year, month) <= seconds).unwrap_or(1);
+        let mut month = 12;
+        while start(year, month) > seconds {
+            month -= 1;
+        }
         let rest = seconds - start(year, month);
         ([year, month, rest / DAY + 1], [rest % DAY / 3600, rest % 3600 / 60, rest % 60])
     }

@@ -59,10 +59,12 @@ impl History {
     }
 
     /// The first panic of the record that counts the failure which began with `root`.
+    #[inline(never)]
     pub fn counted_by(&self, root: &Arc<Tracked>) -> Option<&Arc<Tracked>> {
         self.0.iter().rfind(|entry| Arc::ptr_eq(entry.tracked.root(), root))?.counted_by.as_ref()
     }
 
+    #[inline(never)]
     pub fn set_counted_by(&mut self, root: &Arc<Tracked>, first: Option<&Arc<Tracked>>) {
         for entry in self.0.iter_mut().filter(|entry| Arc::ptr_eq(entry.tracked.root(), root)) {
             entry.counted_by = first.cloned();
@@ -74,13 +76,21 @@ impl History {
     }
 
     /// The panics that fit, newest first.
-    fn candidates(&self, fits: &dyn Fn(&Arc<Tracked>) -> bool) -> Vec<&Arc<Tracked>> {
-        self.newest_first().filter(|tracked| fits(tracked)).collect()
+    fn candidates(&self, fits: impl Fn(&Arc<Tracked>) -> bool) -> Vec<&Arc<Tracked>> {
+        let mut candidates = self.all();
+        candidates.retain(|tracked| fits(tracked));
+        candidates
+    }
+
+    /// This is not generic, so that every search shares the code that collects.
+    #[inline(never)]
+    fn all(&self) -> Vec<&Arc<Tracked>> {
+        self.newest_first().collect()
     }
 
     /// Finds the panic whose payload has been caught. `caught` is all that the payload tells.
     pub fn thrower_of(&self, caught: &Panic) -> Option<Found> {
-        let candidates = self.candidates(&|tracked| {
+        let candidates = self.candidates(|tracked| {
             tracked.panic.payload == caught.payload
                 && tracked.panic.failure.message == caught.failure.message
         });
@@ -95,7 +105,7 @@ impl History {
 
     /// Finds the panic that is unwinding `thread`, as far as can be told without its payload.
     pub fn unwinding(&self, thread: ThreadId, now: Duration) -> Option<Found> {
-        let candidates = self.candidates(&|tracked| !tracked.panic.expected);
+        let candidates = self.candidates(|tracked| !tracked.panic.expected);
         match candidates.iter().find(|tracked| tracked.panic.thread == thread) {
             Some(own) if own.age(now) < Duration::from_secs(1) => Some(Found::certain(own)),
             _ => choose(&candidates),
@@ -138,9 +148,9 @@ impl History {
             Some(Symptom::Join) if self.has_just_caught(thread, now) => return Origin::OWN,
             Some(Symptom::Join | Symptom::Scope) => self.ended_workers(thread),
             Some(Symptom::Task) => {
-                self.candidates(&|other| secondary::quotes(message, &other.panic))
+                self.candidates(|other| secondary::quotes(message, &other.panic))
             }
-            Some(Symptom::UnnamedTask) => self.candidates(&|other| !other.panic.expected),
+            Some(Symptom::UnnamedTask) => self.candidates(|other| !other.panic.expected),
         };
         choose(&candidates)
             .map_or(Origin::OWN, |found| Origin::after(&found.tracked, found.is_guess))
@@ -162,7 +172,7 @@ impl History {
         if let Some(earlier) = self.newest_first().find(|t| t.is_secondary() && is_repeat(t)) {
             return Origin::after(earlier, true);
         }
-        let candidates = self.candidates(&|tracked| {
+        let candidates = self.candidates(|tracked| {
             !tracked.is_secondary()
                 && !tracked.panic.expected
                 && !is_repeat(tracked)
@@ -191,7 +201,7 @@ impl History {
 
     /// The last panic of each other thread, since only that one can have ended it.
     fn ended_workers(&self, joiner: ThreadId) -> Vec<&Arc<Tracked>> {
-        self.candidates(&|tracked| {
+        self.candidates(|tracked| {
             let thread = tracked.panic.thread;
             let last = self.newest_first().find(|t| t.panic.thread == thread && !t.panic.expected);
             thread != joiner && last.is_some_and(|last| Arc::ptr_eq(last, tracked))
@@ -200,11 +210,13 @@ impl History {
 }
 
 /// The start of a list that is newest first, up to the first pause.
+#[inline(never)]
 fn latest_burst<'a, 'h>(candidates: &'a [&'h Arc<Tracked>]) -> &'a [&'h Arc<Tracked>] {
     candidates.chunk_by(|later, earlier| earlier.age(later.at) <= BURST).next().unwrap_or(&[])
 }
 
 /// Takes the first panic of the latest burst, since the rest of a burst often follows from it.
+#[inline(never)]
 fn choose(candidates: &[&Arc<Tracked>]) -> Option<Found> {
     let first = *latest_burst(candidates).last()?;
     let is_guess = candidates.iter().any(|other| !Arc::ptr_eq(other.root(), first.root()));

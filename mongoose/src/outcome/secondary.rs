@@ -71,12 +71,9 @@ const DEBUG_FORMS: &[(&str, Symptom)] = &[
 
 impl Symptom {
     pub fn in_message(message: &str) -> Option<Self> {
-        let ends_a_line = |error: &str| {
-            text::contains(message, error) && message.split('\n').any(|line| ends_in(line, error))
-        };
-        find(TASK_PHRASES, &|phrase| text::contains(message, phrase))
+        find(TASK_PHRASES, message, text::contains)
             .or_else(|| Self::of_error(message))
-            .or_else(|| find(JOIN_ERRORS, &ends_a_line))
+            .or_else(|| find(JOIN_ERRORS, message, has_line_ending_in))
     }
 
     /// A lock or a channel counts only as the error that was unwrapped, expected or returned. That
@@ -91,25 +88,32 @@ impl Symptom {
             *number == 0 || is_cause || line.trim_start().starts_with("0: ")
         };
         message.split('\n').enumerate().filter(|line| may_have_error(line)).find_map(|(_, line)| {
-            find(DEBUG_FORMS, &|start| ends_in_debug_form(line, start))
-                .or_else(|| find(ERRORS, &|error| ends_in(line, error)))
+            find(DEBUG_FORMS, line, ends_in_debug_form).or_else(|| find(ERRORS, line, ends_in))
         })
     }
 }
 
-fn find(table: &[(&str, Symptom)], fits: &dyn Fn(&str) -> bool) -> Option<Symptom> {
-    table.iter().find(|(text, _)| fits(text)).map(|(_, symptom)| *symptom)
+#[inline(never)]
+fn find(table: &[(&str, Symptom)], text: &str, fits: fn(&str, &str) -> bool) -> Option<Symptom> {
+    table.iter().find(|(words, _)| fits(text, words)).map(|(_, symptom)| *symptom)
+}
+
+fn has_line_ending_in(message: &str, error: &str) -> bool {
+    text::contains(message, error)
+        && text::split_by(message, '\n').iter().any(|line| ends_in(line, error))
 }
 
 /// Whether `error` is all of `line`, or all that follows a colon in it. Some errors put their
 /// `Debug` form in quotation marks.
+#[inline(never)]
 fn ends_in(line: &str, error: &str) -> bool {
     let in_quotes = || line.strip_suffix('"')?.strip_suffix(error)?.strip_suffix('"');
     line.strip_suffix(error).or_else(in_quotes).is_some_and(begins_value)
 }
 
+#[inline(never)]
 fn begins_value(before: &str) -> bool {
-    before.trim().is_empty() || before.ends_with(": ")
+    before.trim_start().is_empty() || before.ends_with(": ")
 }
 
 /// Whether `line` ends in a value that begins with `start`, or in a variant that wraps one.

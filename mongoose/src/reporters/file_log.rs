@@ -4,16 +4,16 @@ use std::fs::{self, File, Metadata, OpenOptions};
 use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::path::{self, Path, PathBuf};
 
+use mongoose_format::text;
+
 use super::error::ReportError;
-use super::reporter::{Log, Reporter, Role};
+use super::reporter::{Form, Log, Reporter, Role};
 use crate::incident::{Incident, forms};
 use crate::supervisor;
 use crate::sys::{self, folders};
 
 const DEFAULT_NAME: &str = "incidents.log";
 const DEFAULT_ROTATION: u64 = 4 << 20;
-
-type Form = fn(&Incident) -> Result<String, ReportError>;
 
 /// Appends each incident to a file.
 ///
@@ -63,8 +63,9 @@ impl FileLogReporter {
         }
     }
 
+    /// Adds the record and a line break.
     fn append(&self, path: &Path, record: &str) -> io::Result<()> {
-        let mut tries = 0..100;
+        let (mut tries, len) = (0..100, record.len() as u64 + 1);
         loop {
             let mut file = folders::open_private(path, sys::appendable(&mut OpenOptions::new()))?;
             let _lock = supervisor::lock_file(&file, path);
@@ -73,8 +74,8 @@ impl FileLogReporter {
                 sys::check_reader(&file)?;
             }
             let has_records = opened.is_file() && opened.len() > 0;
-            let is_full = has_records
-                && self.rotate_at.is_some_and(|limit| opened.len() + record.len() as u64 > limit);
+            let is_full =
+                has_records && self.rotate_at.is_some_and(|limit| opened.len() + len > limit);
             // A log that cannot be moved is better too long than without the record.
             if is_full && tries.next().is_some() && rotate(path, &opened).is_ok() {
                 continue;
@@ -85,13 +86,13 @@ impl FileLogReporter {
             } else {
                 ""
             };
-            return file.write_all([gap, record].concat().as_bytes());
+            return file.write_all(format!("{gap}{record}\n").as_bytes());
         }
     }
 }
 
 fn long_form(incident: &Incident) -> Result<String, ReportError> {
-    Ok(incident.to_string())
+    Ok(text::of(incident))
 }
 
 fn rotate(path: &Path, opened: &Metadata) -> io::Result<()> {
@@ -121,19 +122,20 @@ impl Default for FileLogReporter {
 
 impl Log for FileLogReporter {
     fn save(&self, incident: &Incident) -> Result<PathBuf, ReportError> {
-        let record = (self.form)(incident)? + "\n";
+        let record = (self.form)(incident)?;
         let append = |path: PathBuf| match self.append(&path, &record) {
             Ok(()) => Ok(path),
             Err(error) => {
-                Err(io::Error::other(format!("cannot write {}: {error}", path.display())))
+                Err(ReportError::new(&format_args!("cannot write {}: {error}", path.display())))
             }
         };
-        Ok(match &self.path {
+        match &self.path {
             Some(path) => append(path.clone()),
-            None => folders::in_state_dir(incident.presentation.program, |dir| {
+            None => folders::try_in_state_dir(incident.presentation.program, |dir| {
                 append(dir.join(DEFAULT_NAME))
-            }),
-        }?)
+            })
+            .map_err(|error| error.unwrap_or_else(|| ReportError::new(&folders::NO_HOME))),
+        }
     }
 }
 
@@ -144,7 +146,9 @@ impl Reporter for FileLogReporter {
 
     fn check(&self) -> Result<(), ReportError> {
         match &self.path {
-            Some(path) if path.as_os_str().is_empty() => Err("the path is empty".into()),
+            Some(path) if path.as_os_str().is_empty() => {
+                Err(ReportError::new(&"the path is empty"))
+            }
             _ => Ok(()),
         }
     }

@@ -55,7 +55,32 @@ impl Redact for Redactor {
 /// This only lets it stand in a list. Mongoose never calls `report`, which fails.
 impl Reporter for Redactor {
     fn report(&self, _: &Incident) -> Result<(), ReportError> {
-        Err("a Redactor must be listed itself; inside another reporter it hides nothing".into())
+        let text = "a Redactor must be listed itself; inside another reporter it hides nothing";
+        Err(ReportError::new(&text))
+    }
+
+    fn name(&self) -> &str {
+        "Redactor"
+    }
+
+    fn role(&self) -> Role<'_> {
+        Role::Redactor(self)
+    }
+}
+
+/// Stands in for the redactors of a declaration that has panicked. Every program has this one, so
+/// it does without the code that a [`Redactor`] needs to guard against its function.
+pub struct Withholder;
+
+impl Redact for Withholder {
+    fn apply(&self, incident: &mut Incident) {
+        incident.withhold();
+    }
+}
+
+impl Reporter for Withholder {
+    fn report(&self, _: &Incident) -> Result<(), ReportError> {
+        Ok(())
     }
 
     fn name(&self) -> &str {

@@ -83,8 +83,7 @@ fn run_main(
             let status = escaped(&runtime, &*payload).or(program.exit_code);
             // Rust aborts too, if the payload's destructor panics.
             if let Err(second) = panic::catch_unwind(AssertUnwindSafe(|| drop(payload))) {
-                let lines = state().tracker.release_lines();
-                report::carry_out(&runtime, lines);
+                report::print_held_lines(&runtime);
                 mem::forget(second);
                 stderr::error(
                     "fatal runtime error: drop of the panic payload panicked, aborting\n",
@@ -168,8 +167,8 @@ fn begin(
         keyed_by_stack: program.keying != Keying::Function,
         longest_unwinding: program.deadline() / 3,
     });
-    (locked.current, locked.call_sites, locked.timer.due) =
-        (Some(runtime.clone()), Vec::new(), None);
+    locked.call_sites.clear();
+    (locked.current, locked.timer.due) = (Some(runtime.clone()), None);
     let needs_handlers = !runtime.is_off && !locked.has_process_handlers;
     locked.has_process_handlers |= needs_handlers;
     drop(locked);

@@ -17,11 +17,27 @@ const TIME_FOR_WARNINGS: Duration = Duration::from_millis(200);
 pub const CLOSED_PIPE_STATUS: u8 = 141;
 
 /// The incidents that some decisions call for.
-#[derive(Default)]
 pub struct Due {
     pub survived: Vec<Incident>,
     pub fatal: Option<Incident>,
     pub output_is_closed: bool,
+}
+
+/// Prints the lines. That is all there is to do for a panic that has only just happened.
+#[inline(never)]
+pub fn print_lines(runtime: &Arc<Runtime>, decisions: &[Decision]) {
+    for decision in decisions {
+        if let Decision::Print(tracked) = decision {
+            lines::print(runtime, tracked);
+        }
+    }
+}
+
+/// Prints every line that is held, since the process is about to die with no report of them.
+#[inline(never)]
+pub fn print_held_lines(runtime: &Arc<Runtime>) {
+    let lines = state().tracker.release_lines();
+    print_lines(runtime, &lines);
 }
 
 /// Prints the lines, and makes the incidents.
@@ -30,14 +46,10 @@ pub fn carry_out(runtime: &Arc<Runtime>, mut decisions: Vec<Decision>) -> Due {
     if let (Some(Decision::Fatal { .. }), Some(terminal)) = (decisions.last(), runtime.terminal) {
         terminal.restore();
     }
-    for decision in &decisions {
-        if let Decision::Print(tracked) = decision {
-            lines::print(runtime, tracked);
-        }
-    }
+    print_lines(runtime, &decisions);
 
     let output_is_closed = matches!(decisions.last(), Some(Decision::OutputClosed));
-    let mut due = Due { output_is_closed, ..Due::default() };
+    let mut due = Due { survived: Vec::new(), fatal: None, output_is_closed };
     decisions
         .retain(|decision| matches!(decision, Decision::Survived { .. } | Decision::Fatal { .. }));
     let Some(last) = decisions.last() else { return due };

@@ -114,6 +114,7 @@ static STATE: TimedMutex<State> = TimedMutex::new(State {
 
 pub type LockedState = TimedGuard<'static, State>;
 
+#[inline(never)]
 pub fn state() -> LockedState {
     STATE.lock()
 }
@@ -145,6 +146,7 @@ impl State {
         self.epoch.get_or_insert_with(Instant::now).elapsed()
     }
 
+    #[inline(never)]
     pub fn decide(&mut self, runtime: &Runtime, event: Event) -> Vec<Decision> {
         let now = self.now();
         self.tracker.handle(event, now, &|failure| runtime.assembler.bug_of(failure))
@@ -168,6 +170,7 @@ impl Runtime {
         Arc::new(Self { program, main, is_off, assembler, terminal, declared })
     }
 
+    #[inline(never)]
     pub fn current() -> Option<Arc<Self>> {
         state().current.clone()
     }
@@ -187,9 +190,11 @@ impl Runtime {
     }
 
     /// The declared reporters, and those that have been registered since.
+    #[inline(never)]
     pub fn registry(&self) -> Registry {
-        let mut registry = self.declared.clone();
-        registry.extend(state().registered.clone());
+        let mut registry = Registry::EMPTY;
+        registry.extend(&self.declared);
+        registry.extend(&state().registered);
         registry
     }
 

@@ -1,10 +1,12 @@
 //! A piece of work for the pool, and the queue that decides which one runs next.
 
 use std::any::Any;
+use std::mem;
 use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
 use super::contain::Panicked;
+use crate::sys::lock;
 
 /// A lane takes no more jobs than this while it is stuck, apart from urgent ones.
 const LONGEST_LANE: usize = 1024;
@@ -13,7 +15,21 @@ const LONGEST_LANE: usize = 1024;
 pub(super) type Output = Result<Box<dyn Any + Send>, Panicked>;
 
 /// Where the pool puts a job's result.
-pub(super) type Slot = Arc<Mutex<Option<Output>>>;
+#[derive(Clone, Default)]
+pub(super) struct Slot(Arc<Mutex<Option<Output>>>);
+
+impl Slot {
+    /// Puts `output` in, and returns what was there.
+    #[inline(never)]
+    pub fn replace(&self, output: Option<Output>) -> Option<Output> {
+        mem::replace(&mut lock(&self.0), output)
+    }
+
+    #[inline(never)]
+    pub fn is_filled(&self) -> bool {
+        lock(&self.0).is_some()
+    }
+}
 
 /// What a job is for, which decides who waits for it at the end of the process.
 #[derive(Clone, Copy, PartialEq)]
@@ -64,13 +80,15 @@ impl Job {
     }
 
     #[must_use]
-    pub fn at(self, due: Instant) -> Self {
-        Self { due: Some(due), ..self }
+    pub fn at(mut self, due: Instant) -> Self {
+        self.due = Some(due);
+        self
     }
 
     #[must_use]
-    pub fn in_lane(self, lane: Lane, is_urgent: bool) -> Self {
-        Self { lane: Some(lane), is_urgent, ..self }
+    pub fn in_lane(mut self, lane: Lane, is_urgent: bool) -> Self {
+        (self.lane, self.is_urgent) = (Some(lane), is_urgent);
+        self
     }
 }
 
@@ -86,16 +104,14 @@ impl Queue {
     /// Gives the job back if its lane is full.
     pub fn push(&mut self, job: Job) -> Result<(), Job> {
         let ahead = || self.waiting.iter().filter(|other| other.lane == job.lane).count();
-        if job.is_urgent {
-            self.waiting.insert(0, job);
-        } else if job.lane.is_none() || ahead() < LONGEST_LANE {
-            self.waiting.push(job);
-        } else {
+        if !job.is_urgent && job.lane.is_some() && ahead() >= LONGEST_LANE {
             return Err(job);
         }
+        self.waiting.insert(if job.is_urgent { 0 } else { self.waiting.len() }, job);
         Ok(())
     }
 
+    #[inline(never)]
     fn has_room_for(&self, job: &Job) -> bool {
         let running = || self.running.iter().filter(|(_, lane)| *lane == job.lane).count();
         job.lane.is_none_or(|lane| running() < lane.width)
