@@ -123,10 +123,12 @@ impl Stack {
         }
     }
 
+    #[inline(never)]
     pub fn is_inferred(&self, address: usize) -> bool {
         self.inferred.contains(&address)
     }
 
+    #[inline(never)]
     pub fn innermost_first(&self) -> Vec<usize> {
         let (later, earlier) = self.outer.split_at(self.gap as usize % END);
         [&self.inner, earlier, later].concat()
@@ -149,13 +151,11 @@ impl Stack {
     /// The addresses outside `cycle` on the side of `main`, outermost first. Unlike those at the top
     /// of the stack, they are the same wherever it ran out.
     pub fn callers_of(&self, cycle: &[usize]) -> Vec<usize> {
-        let mut outwards = Vec::new();
-        for address in self.innermost_first().into_iter().skip(self.inner.len() / 2) {
-            if !cycle.contains(&address) {
-                outwards.insert(0, address);
-            }
-        }
-        outwards
+        let mut callers = self.innermost_first();
+        callers.reverse();
+        callers.truncate(callers.len() - self.inner.len() / 2);
+        callers.retain(|address| !cycle.contains(address));
+        callers
     }
 
     /// Returns the frames outermost first, with each long recursion folded to its first three rounds.

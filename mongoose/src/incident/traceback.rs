@@ -2,7 +2,7 @@
 
 use std::{fmt, slice};
 
-use mongoose_format::text::Escaped;
+use mongoose_format::text::{self, Escaped};
 use serde::{Deserialize, Serialize};
 
 use super::identifier::Hex;
@@ -248,7 +248,7 @@ fn crates_of(run: &[Frame]) -> String {
             crates.push(name);
         }
     }
-    crates.join(", ")
+    text::join(&crates, ", ")
 }
 
 struct Frames(u64);

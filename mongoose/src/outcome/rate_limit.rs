@@ -78,14 +78,23 @@ impl RateLimiter {
         self.0.iter().filter_map(|bug| Some(bug.counted.as_ref()?.1 + COUNTING_TIME)).min()
     }
 
-    /// Takes the counts that are due to be written by `now`.
-    pub fn take_due(&mut self, now: Duration) -> Vec<Incident> {
+    /// Moves the counts that are due to be written by `now` to the end of `batch`.
+    pub fn take_due(&mut self, now: Duration, batch: &mut Vec<Incident>) {
         let is_due =
             |(_, since): &mut (Incident, Duration)| now.saturating_sub(*since) >= COUNTING_TIME;
-        self.0.iter_mut().filter_map(|bug| Some(bug.counted.take_if(is_due)?.0)).collect()
+        for bug in &mut self.0 {
+            if let Some((incident, _)) = bug.counted.take_if(is_due) {
+                batch.push(incident);
+            }
+        }
     }
 
-    pub fn take_all(&mut self) -> Vec<Incident> {
-        self.take_due(Duration::MAX)
+    pub fn take_all(&mut self, batch: &mut Vec<Incident>) {
+        self.take_due(Duration::MAX, batch);
+    }
+
+    /// Call this in a forked child, because the counts are its parent's to write.
+    pub fn forget_counts(&mut self) {
+        self.0.iter_mut().for_each(|bug| bug.counted = None);
     }
 }

@@ -30,7 +30,7 @@ pub fn attach(frames: &mut [Frame], map: &FunctionMap, hints: &[String]) {
         else {
             continue;
         };
-        let lines: Vec<_> = text.split('\n').collect();
+        let lines = text::split_by(&text, '\n');
         for frame in in_file {
             let line = frame.line.and_then(|line| lines.get((line as usize).checked_sub(1)?));
             frame.source = line

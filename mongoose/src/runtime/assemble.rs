@@ -109,7 +109,7 @@ impl Assembler {
 
     /// A failure's number as people are to see it, unless its stack has a say in that.
     pub fn number_by_place(&self, failure: &Failure) -> Option<String> {
-        let identifier = key::identifier_of(&self.key_by_place(failure)?).to_string();
+        let identifier = text::of(&key::identifier_of(&self.key_by_place(failure)?));
         if self.program.extended {
             return Some(key::extended(self.program.version, &identifier, failure.place()?.line));
         }
@@ -126,6 +126,7 @@ impl Assembler {
     /// The id has the shape of a version 4 UUID, as Sentry wants. The same failure gives the same id each time;
     /// std's hasher supplies the randomness. It does not allocate, and is `None` until an incident
     /// has been made.
+    #[inline(never)]
     pub fn event_id(&self, failure: &Failure, fatal: bool) -> Option<u128> {
         let (_, secret) = self.prepared.get()?;
         let half = |half: u8| {
@@ -139,11 +140,13 @@ pub fn wants_backtrace() -> bool {
     env::var_os("RUST_BACKTRACE").is_some_and(|value| value != "0")
 }
 
+#[inline(never)]
 pub fn id_text(event_id: u128) -> String {
     format!("{}{}", Hex((event_id >> 64) as u64), Hex(event_id as u64))
 }
 
 impl Assembly<'_> {
+    #[inline(never)]
     fn resolver(&mut self) -> Resolver<'_> {
         Resolver {
             program_name: self.program.name,
@@ -270,7 +273,7 @@ impl Assembly<'_> {
         let mut record = Record {
             schema: SCHEMA,
             identifier,
-            extended: key::extended(program.version, &identifier.to_string(), line),
+            extended: key::extended(program.version, &text::of(&identifier), line),
             fingerprint: Hex(fingerprint),
             call_path: Hex(verdict.call_path.map_or(fingerprint, |path| key::fingerprint(&path))),
             basis: verdict.basis.into(),

@@ -41,7 +41,7 @@ pub fn print_held_lines(runtime: &Arc<Runtime>) {
 }
 
 /// Prints the lines, and makes the incidents.
-pub fn carry_out(runtime: &Arc<Runtime>, mut decisions: Vec<Decision>) -> Due {
+pub fn carry_out(runtime: &Arc<Runtime>, decisions: Vec<Decision>) -> Due {
     // What is printed on a program's alternate screen would go with that.
     if let (Some(Decision::Fatal { .. }), Some(terminal)) = (decisions.last(), runtime.terminal) {
         terminal.restore();
@@ -50,9 +50,10 @@ pub fn carry_out(runtime: &Arc<Runtime>, mut decisions: Vec<Decision>) -> Due {
 
     let output_is_closed = matches!(decisions.last(), Some(Decision::OutputClosed));
     let mut due = Due { survived: Vec::new(), fatal: None, output_is_closed };
-    decisions
-        .retain(|decision| matches!(decision, Decision::Survived { .. } | Decision::Fatal { .. }));
-    let Some(last) = decisions.last() else { return due };
+    let is_incident = |decision: &&Decision| {
+        matches!(decision, Decision::Survived { .. } | Decision::Fatal { .. })
+    };
+    let Some(last) = decisions.iter().rfind(is_incident) else { return due };
     let (is_fatal, main) = (matches!(last, Decision::Fatal { .. }), runtime.main);
     let make = move |with: &mut Assembly| {
         let incident = |decision: &Decision| match decision {
@@ -77,8 +78,8 @@ pub fn carry_out(runtime: &Arc<Runtime>, mut decisions: Vec<Decision>) -> Due {
         if incident.fatal {
             state().limiter.redirect(&mut incident);
             due.fatal = Some(incident);
-        } else {
-            due.survived.extend(state().admit(incident));
+        } else if let Some(incident) = state().admit(incident) {
+            due.survived.push(incident);
         }
     }
     due
@@ -97,7 +98,7 @@ pub fn flush(runtime: &Arc<Runtime>, event: Event, ends: Option<u32>) -> bool {
     let Due { survived: mut incidents, fatal, output_is_closed } = carry_out(runtime, decisions);
 
     let deadline = Instant::now() + runtime.program.deadline();
-    incidents.extend(state().limiter.take_all());
+    state().limiter.take_all(&mut incidents);
     if let Some(mut fatal) = fatal {
         fatal.presentation.ends = ends;
         state().newest = Some(Newest::Incident(fatal.clone()));

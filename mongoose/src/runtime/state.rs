@@ -141,7 +141,7 @@ impl State {
     pub fn now(&mut self) -> Duration {
         if std::mem::take(&mut self.is_newly_forked) {
             self.tracker.forget_pending();
-            self.limiter.take_all();
+            self.limiter.forget_counts();
         }
         self.epoch.get_or_insert_with(Instant::now).elapsed()
     }

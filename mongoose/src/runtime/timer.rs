@@ -62,7 +62,7 @@ fn tick(runtime: &Arc<Runtime>, due: Duration) {
     let mut locked = state();
     let is_last = crash.is_some() || fatal.is_some() || locked.timer.flushes > 0;
     let now = if is_last { Duration::MAX } else { locked.now() };
-    incidents.extend(locked.limiter.take_due(now));
+    locked.limiter.take_due(now, &mut incidents);
     schedule(runtime, &mut locked);
     drop(locked);
     incidents.extend(fatal);

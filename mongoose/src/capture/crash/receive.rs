@@ -1,12 +1,12 @@
 //! The fresh run's half.
 
 use std::collections::BTreeMap;
-use std::io::{BufReader, Read};
+use std::io::Read;
 use std::mem;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::wire::{LONGEST, Relation, Switches, TAGS, Tag};
+use super::wire::{Relation, Switches, TAGS, Tag};
 use crate::capture::breadcrumbs::{self, Text};
 use crate::capture::failure::{Blame, Failure, Place, Story};
 use crate::capture::session;
@@ -17,8 +17,8 @@ use crate::sys::Module;
 /// A crash of another run of this executable.
 pub struct Crash {
     /// The signal, or the panic that it ended.
-    failure: Failure,
-    passed_to: Option<Failure>,
+    failure: Arc<Failure>,
+    passed_to: Option<Arc<Failure>>,
     is_inferred: bool,
     possible_causes: Vec<Arc<Failure>>,
     pub event_id: Option<u128>,
@@ -31,7 +31,7 @@ impl Crash {
     pub fn story(&self) -> Story<'_> {
         Story {
             first: &self.failure,
-            passed_to: self.passed_to.as_ref(),
+            passed_to: self.passed_to.as_deref(),
             is_inferred: self.is_inferred,
             possible_causes: &self.possible_causes,
         }
@@ -40,21 +40,25 @@ impl Crash {
 
 /// Returns `None` if the crash was no bug.
 pub fn receive(input: &mut dyn Read) -> Option<Crash> {
-    let (mut input, mut fields) = (BufReader::new(input), Fields::default());
-    fields.latest.resize_with(TAGS, Vec::new);
-    // The sender may have died at any point; what came before that counts.
-    while fields.read_one(&mut input).is_some() {}
-    fields.get(Tag::NoBug).is_empty().then(|| fields.into_crash())
+    // The sender may have died or stalled at any point; what came before that counts.
+    let mut bytes = Vec::new();
+    let _ = input.read_to_end(&mut bytes);
+    let mut fields = Fields::default();
+    let mut rest = &bytes[..];
+    while let Some(next) = fields.read_one(rest) {
+        rest = next;
+    }
+    fields.get(Tag::NoBug).is_empty().then(|| fields.take_crash())
 }
 
 #[derive(Default)]
-struct Fields {
+struct Fields<'a> {
     /// The latest field of each tag.
-    latest: Vec<Vec<u8>>,
+    latest: [&'a [u8]; TAGS],
     modules: Vec<Module>,
     stack: Stack,
     first_panic: Option<Failure>,
-    passed_to: Option<Failure>,
+    passed_to: Option<Arc<Failure>>,
     possible_causes: Vec<Arc<Failure>>,
     panic_stack: Stack,
 }
@@ -66,39 +70,37 @@ fn words(field: &[u8]) -> impl Iterator<Item = usize> {
         .map(usize::from_ne_bytes)
 }
 
-impl Fields {
+#[inline(never)]
+fn text_of(field: &[u8]) -> String {
+    String::from_utf8_lossy(field).into_owned()
+}
+
+impl<'a> Fields<'a> {
     fn get(&self, tag: Tag) -> &[u8] {
-        &self.latest[tag as usize]
+        self.latest[tag as usize]
     }
 
     #[inline(never)]
     fn take_text(&mut self, tag: Tag) -> String {
-        String::from_utf8_lossy(&mem::take(&mut self.latest[tag as usize])).into_owned()
+        text_of(mem::take(&mut self.latest[tag as usize]))
     }
 
-    fn read_one(&mut self, input: &mut impl Read) -> Option<()> {
-        let mut head = [0; 5];
-        input.read_exact(&mut head).ok()?;
-        let [tag, len @ ..] = head;
-        let len = u32::from_ne_bytes(len) as usize;
-        if len > LONGEST {
-            return None;
-        }
-        let mut field = vec![0; len];
-        input.read_exact(&mut field).ok()?;
-
-        let mut words = words(&field);
+    /// Returns what follows the first field of `input`.
+    fn read_one(&mut self, input: &'a [u8]) -> Option<&'a [u8]> {
+        let (&[tag, ref len @ ..], rest) = input.split_first_chunk::<5>()?;
+        let (field, rest) = rest.split_at_checked(u32::from_ne_bytes(*len) as usize)?;
+        let mut words = words(field);
         if tag == Tag::SessionValue as u8 {
-            session::set(&self.take_text(Tag::SessionKey), &String::from_utf8_lossy(&field));
+            session::set(&self.take_text(Tag::SessionKey), &text_of(field));
         } else if tag == Tag::Breadcrumb as u8 {
             let millis = u64::from_ne_bytes(self.get(Tag::BreadcrumbTime).try_into().ok()?);
-            breadcrumbs::leave_at(Duration::from_millis(millis), &Text::from_bytes(&field));
+            breadcrumbs::leave_at(Duration::from_millis(millis), &Text::from_bytes(field));
         } else if tag == Tag::SpanName as u8 {
-            let name = String::from_utf8_lossy(&field).into_owned();
+            let name = text_of(field);
             self.first_panic.as_mut()?.spans.push(Span { name, fields: BTreeMap::new() });
         } else if tag == Tag::SpanValue as u8 {
-            let (key, value) = (self.take_text(Tag::SpanKey), String::from_utf8_lossy(&field));
-            self.first_panic.as_mut()?.spans.last_mut()?.fields.insert(key, value.into_owned());
+            let (key, value) = (self.take_text(Tag::SpanKey), text_of(field));
+            self.first_panic.as_mut()?.spans.last_mut()?.fields.insert(key, value);
         } else if tag == Tag::Module as u8 {
             self.modules.push(Module {
                 name: self.get(Tag::ModuleName).to_vec(),
@@ -121,9 +123,8 @@ impl Fields {
                 words.next()?,
             ]);
         }
-        drop(words);
         *self.latest.get_mut(usize::from(tag))? = field;
-        Some(())
+        Some(rest)
     }
 
     fn end_panic(&mut self, [relation, line, column, gap, is_local]: [usize; 5]) {
@@ -143,9 +144,9 @@ impl Fields {
         if relation == Relation::First as usize {
             self.first_panic = Some(panic);
         } else if relation == Relation::PassedTo as usize {
-            self.passed_to = Some(panic);
+            self.passed_to = Some(panic.into_shared());
         } else {
-            self.possible_causes.push(Arc::new(panic));
+            self.possible_causes.push(panic.into_shared());
         }
     }
 
@@ -165,23 +166,24 @@ impl Fields {
         signal
     }
 
-    fn into_crash(mut self) -> Crash {
+    fn take_crash(&mut self) -> Crash {
         let mut failure = self.signal();
         // The panic came before the session info and the breadcrumbs, so the signal has those.
-        if let Some(panic) = self.first_panic.take() {
-            let Failure { session, breadcrumbs, .. } = failure;
-            failure = Failure { session, breadcrumbs, ..panic };
+        if let Some(mut panic) = self.first_panic.take() {
+            mem::swap(&mut panic.session, &mut failure.session);
+            mem::swap(&mut panic.breadcrumbs, &mut failure.breadcrumbs);
+            failure = panic;
         }
         let id = |tag| self.get(tag).try_into().ok().map(u128::from_ne_bytes);
         Crash {
-            failure,
+            failure: failure.into_shared(),
             is_inferred: self.get(Tag::IsInferred) == [1],
             event_id: id(Tag::EventId),
             supersedes: id(Tag::Supersedes),
             switches: Switches::from_bytes(self.get(Tag::Switches).try_into().unwrap_or_default()),
-            modules: self.modules,
-            passed_to: self.passed_to,
-            possible_causes: self.possible_causes,
+            modules: mem::take(&mut self.modules),
+            passed_to: self.passed_to.take(),
+            possible_causes: mem::take(&mut self.possible_causes),
         }
     }
 }

@@ -1,7 +1,5 @@
 //! A field is a tag, a length of four bytes, and that many bytes.
 
-pub const LONGEST: usize = 1 << 16;
-
 #[derive(Clone, Copy)]
 pub enum Tag {
     Switches,

@@ -122,10 +122,13 @@ impl Simulation {
                 }
                 _ => self.step(),
             }
-            self.dispatch(limiter.take_due(now));
+            let mut counts = Vec::new();
+            limiter.take_due(now, &mut counts);
+            self.dispatch(counts);
         }
         // The exit reports the counts and any fatal incident, and waits for every batch.
-        let mut last = limiter.take_all();
+        let mut last = Vec::new();
+        limiter.take_all(&mut last);
         if self.rng.bool() {
             last.push(self.fail(1, true));
         }

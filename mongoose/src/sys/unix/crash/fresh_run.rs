@@ -63,7 +63,7 @@ impl FreshRun {
 
     /// Puts `number` in the marker. This is safe in a signal handler.
     pub fn mark(&self, mut number: u32) {
-        for digit in self.marker.iter().skip(MARKER_NAME.len() + 1).take(MARKER_DIGITS).rev() {
+        for digit in self.marker[MARKER_NAME.len() + 1..][..MARKER_DIGITS].iter().rev() {
             digit.set(b'0' + (number % 10) as u8);
             number /= 10;
         }
@@ -84,8 +84,7 @@ impl FreshRun {
 
 /// The number in this process's marker, and what follows it.
 pub fn own_marker() -> Option<(u32, Vec<u8>)> {
-    let mut digits = env::var_os(MARKER_NAME)?.into_vec();
-    let rest = digits.split_off(MARKER_DIGITS.min(digits.len()));
-    let is_whole = digits.len() == MARKER_DIGITS;
-    Some((std::str::from_utf8(&digits).ok().filter(|_| is_whole)?.parse().ok()?, rest))
+    let value = env::var_os(MARKER_NAME)?;
+    let (digits, rest) = value.as_encoded_bytes().split_at_checked(MARKER_DIGITS)?;
+    Some((std::str::from_utf8(digits).ok()?.parse().ok()?, rest.to_vec()))
 }

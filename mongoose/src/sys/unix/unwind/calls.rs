@@ -73,6 +73,19 @@ pub fn jump_at(address: usize, processor: Processor, memory: &dyn Memory) -> Opt
     }
 }
 
+/// Whether the code at `address` looks like the linker's stub for a function of another image.
+pub fn is_stub(address: usize, processor: Processor, memory: &dyn Memory) -> bool {
+    match (processor, array::<4>(memory, address)) {
+        (_, None) => false,
+        // This is `adrp x16`, or the `bti c` that may come before it.
+        (Processor::Aarch64, Some(bytes)) => {
+            let instruction = u32::from_le_bytes(bytes);
+            instruction & 0x9f00_001f == 0x9000_0010 || instruction == 0xd503_245f
+        }
+        (_, Some(bytes)) => matches!(bytes, [0xff, 0x25 | 0xa3, ..]),
+    }
+}
+
 /// `b` and `bl` have a signed distance of 26 bits, counted in instructions.
 fn aarch64_target(address: usize, instruction: u32) -> usize {
     address.wrapping_add_signed(((instruction << 6) as i32 >> 4) as isize)

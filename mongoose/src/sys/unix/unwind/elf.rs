@@ -1,7 +1,7 @@
 //! Finds callers in an ELF program: by its unwind tables, and where a function has none, as in musl
 //! or in code that was made at run time, by the frame pointer or by scanning the stack.
 
-use super::calls::{Call, call_before, jump_at};
+use super::calls::{Call, call_before, is_stub, jump_at};
 use super::memory::{Memory, WORD};
 use super::registers::Registers;
 use super::tables::Rule;
@@ -78,6 +78,7 @@ impl<'a> Unwinder<'a> {
         Some(rule)
     }
 
+    #[inline(never)]
     fn call_before(&self, registers: &Registers) -> Option<Call> {
         call_before(registers.instruction(), registers.processor, self.memory)
     }
@@ -128,6 +129,7 @@ impl<'a> Unwinder<'a> {
     }
 
     /// `caller` comes from the frame record at `address`.
+    #[inline(never)]
     fn confirm_record(&mut self, caller: &Registers, address: usize) -> Option<Frame> {
         let frame = Frame { registers: *caller, found: Found::Returning };
         if self.rule_for(&frame).is_none() {
@@ -198,6 +200,7 @@ impl<'a> Unwinder<'a> {
         false
     }
 
+    #[inline(never)]
     fn rule_at(&mut self, address: usize, like: &Registers) -> Option<Rule> {
         self.rule_for(&Frame {
             registers: like.moved_to(address, like.stack(), like.frame()),
@@ -227,7 +230,10 @@ impl<'a> Unwinder<'a> {
                 break;
             }
             let is_sound = match self.call_before(&caller.registers) {
-                Some(Call::To(target)) => self.rule_at(target, &caller.registers).is_some(),
+                Some(Call::To(target)) => {
+                    self.rule_at(target, &caller.registers).is_some()
+                        || is_stub(target, caller.registers.processor, self.memory)
+                }
                 Some(Call::Indirect) => true,
                 None => false,
             };
