@@ -1,8 +1,9 @@
 //! The command line.
 
+use std::ffi::OsStr;
 use std::path::PathBuf;
 
-use clap::{Args, Parser, ValueEnum};
+use clap::{Args, Parser, Subcommand, ValueEnum};
 use encoding_rs::Encoding;
 use jiff::tz::TimeZone;
 use jiff::{Span, Timestamp, civil};
@@ -13,6 +14,8 @@ use crate::number::Number;
 #[derive(Parser)]
 #[command(name = "mongoose", version, max_term_width = 100, after_help = EXAMPLES)]
 pub enum Command {
+    /// Build programs to ship: stripped, and with your own functions, files and lines in their tracebacks
+    Build(Build),
     /// Name the function behind a number, from the shipped program alone
     Explain(Explain),
     /// Rank the bugs in logs and mail by frequency
@@ -23,7 +26,7 @@ pub enum Command {
     Note(Note),
     /// Write a public page of known issues, from the notes alone
     Page(Page),
-    /// Strip a program, and keep your own functions, files and lines in its tracebacks
+    /// Strip an ELF program that has been built already, and keep its tracebacks
     Strip(Strip),
     /// Print the table that lets renamed and moved functions keep their numbers
     Moved(Moved),
@@ -36,15 +39,35 @@ pub enum Command {
 
 const EXAMPLES: &str = "\
 Examples:
-  mongoose strip target/release/shop --debug-file shop.debug
-  mongoose explain 40375 --binary target/release/shop
-  mongoose moved released/shop target/release/shop
+  mongoose build
+  mongoose explain 40375 --binary target/ship/shop
+  mongoose moved released/shop target/ship/shop
   mongoose top logs/ inbox.mbox --since 30d
-  mongoose show 40375 logs/ --debug-file shop.debug
+  mongoose show 40375 logs/ --debug-file target/ship/shop.debug
   mongoose note 40375 --status known --workaround 'Add an item first.'
   mongoose page > known-issues.html
 
 Exit status: 0 done, 1 the number was not found or a move is missing, 2 something could not be read or written.";
+
+/// Whether `word` can begin a command line of our own.
+pub fn is_known(word: &OsStr) -> bool {
+    word.to_str().is_some_and(|word| {
+        word.starts_with('-') || word == "help" || Command::has_subcommand(word)
+    })
+}
+
+#[derive(Args)]
+#[command(
+    after_help = "For a tool that runs Cargo itself, set RUSTC_WORKSPACE_WRAPPER=mongoose instead."
+)]
+pub struct Build {
+    /// Where to put each program and its debug file [default: target/ship, or target/ship/TRIPLE for a named target]
+    #[arg(long, value_name = "DIR")]
+    pub out_dir: Option<PathBuf>,
+    /// Any options of `cargo build`. The profile is release unless another is named
+    #[arg(value_name = "CARGO_OPTIONS", allow_hyphen_values = true, trailing_var_arg = true)]
+    pub options: Vec<String>,
+}
 
 #[derive(Args)]
 pub struct Explain {
@@ -108,7 +131,7 @@ pub struct Show {
     pub number: Number,
     #[command(flatten)]
     pub logs: Logs,
-    /// The unstripped program or its debug info, to name the frames of a stripped build
+    /// The .debug, .pdb or .dSYM file of a build, to name the frames of its dependencies
     #[arg(long, value_name = "PATH")]
     pub debug_file: Option<PathBuf>,
     #[command(flatten)]

@@ -1,21 +1,20 @@
 //! Names the frames of a stripped build, from that build's debug info.
 
-use std::fs;
+use std::ops::Range;
 use std::path::Path;
 
-use addr2line::Loader;
-use anyhow::{Context, Result, anyhow};
+use anyhow::{Context, Result};
 use mongoose::{Frame, Traceback};
 use mongoose_format::frames::{NamedFrame, Symbol};
 use mongoose_format::function_map::FunctionMap;
 use mongoose_format::locate::Locator;
-use object::Object;
 use serde_json::json;
+
+use crate::debug_info::{self, DebugInfo};
 
 pub struct DebugFile {
     pub build_id: String,
     bytes: Vec<u8>,
-    loader: Loader,
 }
 
 /// A traceback's line for frames without symbols: its build id, and its offsets.
@@ -35,28 +34,25 @@ fn public_frame(NamedFrame { function, file, line, in_app, .. }: NamedFrame) -> 
 impl DebugFile {
     pub fn open(path: &Path) -> Result<Self> {
         let open = || {
-            let bytes = fs::read(path)?;
-            let file =
-                object::File::parse(&*bytes).context("it is neither a program nor debug info")?;
-            let build_id = file
-                .build_id()?
+            let bytes = debug_info::read(path)?;
+            let build_id = debug_info::build_id(&bytes)?
                 .context("it has no build id, so nothing shows that it is the right file")?;
             anyhow::ensure!(
-                file.has_debug_symbols() || file.symbol_table().is_some(),
+                debug_info::has_names(&bytes),
                 "it is stripped; give the file from before that"
             );
-            let build_id = build_id.iter().map(|byte| format!("{byte:02x}")).collect();
-            Ok(Self {
-                build_id,
-                loader: Loader::new(path).map_err(|error| anyhow!("{error}"))?,
-                bytes,
-            })
+            Ok(Self { build_id, bytes })
         };
         open().with_context(|| path.display().to_string())
     }
 
     /// The same traceback, with names for the frames that are in this build.
-    pub fn resolve(&self, traceback: &str) -> String {
+    pub fn resolve(&self, traceback: &str) -> Result<String> {
+        debug_info::with(&self.bytes, |info| self.resolve_with(info, traceback))
+    }
+
+    fn resolve_with(&self, info: &dyn DebugInfo, traceback: &str) -> Result<String> {
+        let functions = info.functions()?;
         // A file of debug info alone has no map, and its names are shown as they are.
         let locator = Locator::new(
             FunctionMap::find_all(&self.bytes).into_iter().flatten().next().unwrap_or_default(),
@@ -87,45 +83,38 @@ impl DebugFile {
                 .split_whitespace()
                 .filter_map(|offset| u64::from_str_radix(offset.strip_prefix("0x")?, 16).ok());
             let named = offsets
-                .flat_map(|offset| self.symbols(offset))
+                .flat_map(|offset| symbols(info, &functions, offset))
                 .filter_map(|symbol| locator.name_frame(&symbol));
             let text = named.map(public_frame).collect::<Traceback>().to_string();
             just_resolved = text.lines().count() - 1;
             lines.extend(text.lines().skip(1).map(str::to_owned));
         }
-        lines.join("\n")
+        Ok(lines.join("\n"))
     }
+}
 
-    /// The outermost function first, then those inlined into it.
-    fn symbols(&self, offset: u64) -> Vec<Symbol> {
-        let mut symbols = Vec::new();
-        if let Ok(mut frames) = self.loader.find_frames(offset) {
-            while let Ok(Some(addr2line::Frame { function, location, .. })) = frames.next() {
-                symbols.push(Symbol {
-                    name: function
-                        .and_then(|name| Some(name.demangle().ok()?.into_owned()))
-                        .unwrap_or_default(),
-                    file: location.as_ref().and_then(|location| location.file).map(str::to_owned),
-                    line: location
-                        .as_ref()
-                        .and_then(|location| location.line)
-                        .filter(|&line| line > 0),
-                    column: location.and_then(|location| location.column),
-                    ..Symbol::default()
-                });
-            }
-        }
-        if symbols.is_empty() {
-            let name = self
-                .loader
-                .find_symbol(offset)
-                .map(|name| addr2line::demangle_auto(name.into(), None).into_owned());
-            symbols.push(Symbol {
-                name: name.unwrap_or_else(|| format!("{offset:#x}")),
-                ..Symbol::default()
-            });
-        }
-        symbols.reverse();
-        symbols
+/// The outermost function first, then those inlined into it.
+fn symbols(info: &dyn DebugInfo, functions: &[(Range<u64>, String)], offset: u64) -> Vec<Symbol> {
+    let mut symbols = Vec::new();
+    // If the debug info is damaged here, the function's own name will have to do.
+    let _ = info.each_call_at(offset, &mut |call| {
+        let (name, file) = ((call.name)(), call.file.map(str::to_owned));
+        symbols.push(Symbol {
+            name,
+            file,
+            line: call.line,
+            column: call.column,
+            ..Symbol::default()
+        });
+    });
+    if symbols.is_empty() {
+        symbols.push(Symbol { name: format!("{offset:#x}"), ..Symbol::default() });
     }
+    symbols.reverse();
+    // Line tables give only bare names.
+    let function = functions.iter().find(|(range, _)| range.contains(&offset));
+    if let Some((_, name)) = function.filter(|_| !symbols[0].name.contains("::")) {
+        name.clone_into(&mut symbols[0].name);
+    }
+    symbols
 }

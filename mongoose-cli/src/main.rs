@@ -5,6 +5,8 @@
 mod arguments;
 mod commands;
 mod debug_file;
+mod debug_info;
+mod files;
 mod input;
 mod maps;
 mod moves;
@@ -13,9 +15,11 @@ mod number;
 mod output;
 mod ranking;
 mod record;
+mod ship;
 mod status;
 mod strip;
 
+use std::env;
 use std::io::{self, BufWriter, Write};
 use std::process::ExitCode;
 
@@ -26,6 +30,13 @@ use status::Status;
 
 #[mongoose::main]
 fn main() -> ExitCode {
+    let arguments: Vec<_> = env::args_os().skip(1).collect();
+    if ship::wrapper::is_wanted(&arguments) {
+        return ship::wrapper::run(arguments).unwrap_or_else(|error| {
+            output::complain("error", &format!("{error:#}"));
+            ExitCode::FAILURE
+        });
+    }
     let mut out = BufWriter::new(io::stdout().lock());
     let result = commands::run(Command::parse(), &mut out);
     let status = match result.and_then(|status| Ok(out.flush().map(|()| status)?)) {

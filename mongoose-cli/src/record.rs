@@ -50,6 +50,8 @@ pub enum Details {
     /// The frames are kept as JSON, since only the newest of a bug's tracebacks is ever read.
     Json {
         frames: String,
+        /// Why some frames may be missing.
+        missing: Option<String>,
         passed_to: Option<String>,
     },
 }
@@ -122,8 +124,9 @@ impl Record {
         let details = match &self.details {
             Details::None => 0,
             Details::Text(text) => text.len(),
-            Details::Json { frames, passed_to } => {
-                frames.len() + passed_to.as_ref().map_or(0, String::len)
+            Details::Json { frames, missing, passed_to } => {
+                frames.len()
+                    + [missing, passed_to].into_iter().flatten().map(String::len).sum::<usize>()
             }
         };
         let breadcrumbs = match &self.breadcrumbs {
@@ -159,11 +162,14 @@ impl Record {
         match &self.details {
             Details::None => None,
             Details::Text(text) => Some(text.into()),
-            Details::Json { frames, passed_to } => {
-                let frames = match serde_json::from_str::<Traceback>(frames) {
+            Details::Json { frames, missing, passed_to } => {
+                let mut frames = match serde_json::from_str::<Traceback>(frames) {
                     Ok(frames) => frames.to_string(),
                     Err(error) => format!("[the traceback is damaged: {error}]"),
                 };
+                frames.extend(
+                    missing.iter().map(|why| format!("\n  [frames may be missing: {why}]")),
+                );
                 let mut text =
                     format!("{frames}\n{}: {}", self.kind, self.message.replace('\n', "\n  | "));
                 if let Some(Ok(PassedTo { thread, frames, message, location, inferred })) =

@@ -13,6 +13,7 @@
 
 pub mod blob;
 mod digest;
+pub mod flags;
 pub mod frame_table;
 pub mod frames;
 pub mod function_map;

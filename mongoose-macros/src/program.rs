@@ -1,5 +1,7 @@
 //! The constant that tells the runtime about the user's crate and options.
 
+use mongoose_format::frame_table::room;
+use mongoose_format::function_map::FunctionMap;
 use proc_macro2::{Ident, Literal, Span, TokenStream};
 use quote::quote;
 
@@ -24,18 +26,23 @@ pub fn expand(krate: &TokenStream, options: &Options) -> TokenStream {
     let error = error.map(|error| quote!(::core::compile_error!(#error);));
     let map = Literal::byte_string(&blob);
     let aliases = aliases.iter().map(|(spelled, mapped)| quote!((#spelled, #mapped)));
-    let lookup = match symbols {
-        Symbols::DebugInfo => quote!(DEBUG_INFO),
-        Symbols::Table => quote!(SYMBOL_TABLE),
-        Symbols::Stripped => quote!(STRIPPED),
+    let (private, room_len) = (quote!(#krate::__private), room_len(&blob));
+    let lookup = match (room_len, symbols) {
+        (Some(len), _) => quote!({
+            const ROOM: &[u8] = &#private::empty_room::<#len>();
+            const LOOKUP: #private::Lookup = #private::Lookup::in_room(ROOM);
+            LOOKUP
+        }),
+        (None, Symbols::DebugInfo) => quote!(#private::Lookup::DEBUG_INFO),
+        (None, Symbols::Table) => quote!(#private::Lookup::SYMBOL_TABLE),
+        (None, Symbols::Stripped) => quote!(#private::Lookup::STRIPPED),
     };
 
-    if options.keying == Some("Caller") && lacks_lines {
+    if options.keying == Some("Caller") && lacks_lines && room_len.is_none() {
         // A macro has no stable way to warn, and Cargo passes this on.
         eprintln!(
             "warning: `identifier = \"caller\"` needs lines, and this build of {name} has none, so a \
-             panic in other code will be numbered by its location; set `debug = \"line-tables-only\"` \
-             in the profile, and in place of `strip` use `mongoose strip`"
+             panic in other code will be numbered by its location; build it with `mongoose build`"
         );
     }
 
@@ -68,9 +75,17 @@ pub fn expand(krate: &TokenStream, options: &Options) -> TokenStream {
             unwinds: ::core::cfg!(panic = "unwind"),
             map: #map,
             aliases: &[#(#aliases),*],
-            lookup: #krate::__private::Lookup::#lookup,
+            lookup: #lookup,
             #(#settings,)*
             ..#krate::__private::Program::DEFAULTS
         }
     }}
+}
+
+/// The size of the room for a frame table, if `mongoose build` has asked for one. The compiler must
+/// not tell Cargo of this variable, which Cargo itself has never set.
+fn room_len(map: &[u8]) -> Option<usize> {
+    let wanted = std::env::var(room::VARIABLE).ok()?;
+    let estimate = |_| room::estimate(&FunctionMap::parse(map).unwrap_or_default());
+    Some(wanted.parse().unwrap_or_else(estimate).max(room::HEADER_LEN))
 }

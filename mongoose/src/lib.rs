@@ -179,6 +179,7 @@ macro_rules! start {
 /// For the macros, which are released together with this crate. Nothing here is stable.
 #[doc(hidden)]
 pub mod __private {
+    pub use mongoose_format::frame_table::room::empty as empty_room;
     pub use mongoose_macros::{program, reporters, start as start_with};
 
     pub use crate::dispatch::registry::{Declared, Undeclared};

@@ -1,5 +1,6 @@
 //! The subcommands.
 
+mod build;
 mod explain;
 mod moved;
 mod show;
@@ -19,6 +20,7 @@ use crate::{input, notes};
 
 pub fn run(command: Command, out: &mut dyn Write) -> Result<Status> {
     match command {
+        Command::Build(arguments) => build::run(arguments, out),
         Command::Explain(arguments) => explain::run(&arguments, out),
         Command::Top(arguments) => top(&arguments, out),
         Command::Show(arguments) => show::run(&arguments, out),

@@ -113,7 +113,7 @@ fn write_bug(row: &Row, resolvable: Option<&Resolvable>, out: &mut dyn Write) ->
         .and_then(|found| Some((found.newest.get(&bug.example.fingerprint)?, &found.file)));
     let newest = resolved.map_or(&bug.example, |(record, _)| record);
     let traceback = match (newest.traceback(), resolved) {
-        (Some(traceback), Some((_, file))) => file.resolve(&traceback),
+        (Some(traceback), Some((_, file))) => file.resolve(&traceback)?,
         (Some(traceback), None) => traceback.into_owned(),
         (None, _) => {
             format!(

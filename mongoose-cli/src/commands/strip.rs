@@ -1,14 +1,14 @@
 //! `mongoose strip`: the files that it reads and writes.
 
-use std::fs::{self, Metadata};
+use std::fs;
 use std::io::Write;
 use std::path::{self, Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
-use tempfile::NamedTempFile;
 
 use crate::arguments::Strip;
-use crate::output::line;
+use crate::files::draft;
+use crate::output::{complain, line};
 use crate::status::Status;
 use crate::strip;
 
@@ -38,6 +38,12 @@ pub fn run(arguments: &Strip, out: &mut dyn Write) -> Result<Status> {
         draft.persist(resolved(path)).map_err(|failed| failed.error).with_context(cause)?;
     }
 
+    if strip::is_padded(&stripped) {
+        complain(
+            "warning",
+            "a tool such as patchelf has put a segment after the debug info, whose room therefore stays in the file; run that tool after this one",
+        );
+    }
     let (before, after, table) = (original.len(), stripped.program.len(), stripped.table_len);
     let name = line(&output.to_string_lossy());
     writeln!(out, "{name}: {after} bytes, from {before}; the frame table is {table} of them.")?;
@@ -52,19 +58,4 @@ fn resolved(path: &Path) -> PathBuf {
         Ok::<_, std::io::Error>(folder.join(path.file_name().unwrap_or_default()))
     };
     path.canonicalize().or_else(in_real_folder).unwrap_or_else(|_| path.to_owned())
-}
-
-fn draft(path: &Path, bytes: &[u8], like: &Metadata) -> Result<NamedTempFile> {
-    ensure!(fs::metadata(path).ok().is_none_or(|found| found.is_file()), "it is not a file");
-    let mut draft = NamedTempFile::new_in(path.parent().unwrap_or(path))?;
-    draft.as_file_mut().write_all(bytes)?;
-    // Only root can give a file away, and only then would a setuid program change hands.
-    #[cfg(unix)]
-    {
-        use std::os::unix::fs::{MetadataExt, fchown};
-        let _ = fchown(draft.as_file(), Some(like.uid()), Some(like.gid()));
-    }
-    draft.as_file().set_permissions(like.permissions())?;
-    draft.as_file().sync_all()?;
-    Ok(draft)
 }

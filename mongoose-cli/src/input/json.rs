@@ -32,6 +32,7 @@ struct Fields<'a> {
     function: Option<String>,
     location: Option<Location>,
     frames: Option<&'a RawValue>,
+    frames_missing: Option<String>,
     passed_to: Option<&'a RawValue>,
     spans: Option<Vec<Span>>,
     possible_causes: Option<Vec<String>>,
@@ -151,6 +152,7 @@ impl Fields<'_> {
             is_apology: false,
             details: self.frames.map_or(Details::None, |frames| Details::Json {
                 frames: owned(frames),
+                missing: self.frames_missing,
                 passed_to: self.passed_to.map(owned),
             }),
         })

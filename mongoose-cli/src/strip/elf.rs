@@ -1,15 +1,25 @@
-//! Strips an ELF program, and adds a section to it. What gets loaded is copied as it is.
+//! Strips an ELF program, and may add a section to it. What gets loaded is copied as it is.
 
 use anyhow::{Context, Result, ensure};
 use object::read::elf::{FileHeader, ProgramHeader, SectionHeader};
-use object::{Endian, Endianness, FileKind, elf};
+use object::{Endian, Endianness, FileKind, Object, ObjectSegment, elf};
 
-pub fn stripped_with(original: &[u8], name: &str, content: &[u8]) -> Result<Vec<u8>> {
+/// `added` is the name and the content of a new section.
+pub fn stripped(original: &[u8], added: Option<(&str, &[u8])>) -> Result<Vec<u8>> {
     match FileKind::parse(original)? {
-        FileKind::Elf32 => rewrite::<elf::FileHeader32<Endianness>>(original, name, content),
-        _ => rewrite::<elf::FileHeader64<Endianness>>(original, name, content),
+        FileKind::Elf32 => rewrite::<elf::FileHeader32<Endianness>>(original, added),
+        _ => rewrite::<elf::FileHeader64<Endianness>>(original, added),
     }
     .context("it is cut off or damaged")
+}
+
+/// The most bytes that lie between two of the program's segments.
+pub fn longest_gap(program: &[u8]) -> Option<usize> {
+    let file = object::File::parse(program).ok()?;
+    let mut ranges: Vec<_> = file.segments().map(|segment| segment.file_range()).collect();
+    ranges.sort_unstable();
+    let gap = |pair: &[(u64, u64)]| pair[1].0.saturating_sub(pair[0].0.saturating_add(pair[0].1));
+    ranges.windows(2).map(gap).max().map(|gap| gap as usize)
 }
 
 /// The fields of a section's header, in the file's order.
@@ -42,8 +52,7 @@ const IS_LOADED: u64 = 2;
 
 fn rewrite<Header: FileHeader<Endian = Endianness>>(
     original: &[u8],
-    name: &str,
-    content: &[u8],
+    added: Option<(&str, &[u8])>,
 ) -> Result<Vec<u8>> {
     let header = Header::parse(original)?;
     let endian = header.endian()?;
@@ -88,14 +97,20 @@ fn rewrite<Header: FileHeader<Endian = Endianness>>(
             output.add(name, section, found.data(endian, original)?);
         }
     }
+    // In a static program, the relocations that are loaded refer to the symbol table.
+    for index in 0..output.sections.len() {
+        let link = output.sections[index].link as usize;
+        if output.sections.get(link).is_none_or(|linked| linked.kind == 0) {
+            output.sections[index].link = 0;
+        }
+    }
     let used =
         output.sections.iter().rposition(|section| section.kind != 0).map_or(1, |last| last + 1);
     output.sections.truncate(used);
-    output.add(
-        name.as_bytes(),
-        Section { kind: PROGRAM_BITS, alignment: 1, ..Section::default() },
-        content,
-    );
+    if let Some((name, content)) = added {
+        let section = Section { kind: PROGRAM_BITS, alignment: 1, ..Section::default() };
+        output.add(name.as_bytes(), section, content);
+    }
     output.finish()
 }
 

@@ -1,18 +1,20 @@
 //! From a program with debug info to a stripped one with a frame table.
 //!
-//! [`dwarf`] finds where the chain of calls can change, [`chains`] reads the user's part of it at
-//! each such place, [`Encoder`] makes the table, and [`elf`] puts it in.
+//! [`chains`] reads the user's calls from the debug info, and [`Encoder`] makes the table. It goes
+//! into the room that the macros have reserved, or else into a new section of an ELF program.
 
 mod chains;
-mod dwarf;
 mod elf;
+mod mach_o;
+mod pe;
 
 use anyhow::{Context, Result, bail, ensure};
 use memchr::memmem;
-use mongoose_format::frame_table::{Encoder, FrameTable, SECTION, UNSEALED};
+use mongoose_format::frame_table::{Encoder, FrameTable, SECTION, UNSEALED, room};
 use mongoose_format::locate::Locator;
-use object::{FileKind, Object, ObjectKind};
+use object::{BinaryFormat, FileKind, Object, ObjectKind};
 
+use crate::debug_info;
 use chains::Chains;
 
 const REMEDY: &str =
@@ -23,36 +25,85 @@ pub struct Stripped {
     pub table_len: usize,
 }
 
+/// What became of a program that was to have its room filled.
+pub enum Filling {
+    Done(Stripped),
+    /// Its room must have this many bytes.
+    Needs(usize),
+}
+
+/// Strips an ELF program that holds its own debug info, and adds the table as a section.
 pub fn strip(original: &[u8]) -> Result<Stripped> {
     let file = open(original)?;
-    let map = crate::maps::find(original)?.swap_remove(0);
+    let locator = Locator::new(crate::maps::find(original)?.swap_remove(0), &[]);
+    ensure!(
+        room::find_all(original).is_empty(),
+        "`mongoose build` has made it, so there is nothing left to do"
+    );
     ensure!(file.symbol_table().is_some(), "it is stripped already; {REMEDY}");
     ensure!(file.has_debug_symbols(), "it has no debug info; {REMEDY}");
-
-    let unreadable = "its debug info cannot be read";
-    let sections = dwarf::load(&file).context(unreadable)?;
-    let locator = Locator::new(map, &[]);
-    let outline = dwarf::outline(&dwarf::borrow(&sections, &file), &locator).context(unreadable)?;
-    ensure!(!outline.boundaries.is_empty(), "it has no debug info for its own code; {REMEDY}");
-
-    let mut encoder = Encoder::default();
-    let mut chains = Chains::new(dwarf::borrow(&sections, &file), &locator, outline.roots)
-        .context(unreadable)?;
-    chains.each(&file, outline.boundaries, &mut |range, chain| {
-        let (Ok(start), Ok(end)) = (range.start.try_into(), range.end.try_into()) else {
-            bail!("its code lies above 4 GiB, where no frame table reaches");
-        };
-        encoder.add(start..end, chain);
-        Ok(())
-    })?;
-    let table = encoder.finish(file.build_id()?.unwrap_or_default(), &chains.names);
-
-    let mut program = elf::stripped_with(original, SECTION, &table)?;
+    let table = table_of(original, &locator, &[], file.build_id()?.unwrap_or_default())?;
+    let mut program = elf::stripped(original, Some((SECTION, &table)))?;
     seal(
         &mut program,
         FrameTable::parse(&table).context("its frame table is too large")?.checksum,
     )?;
     Ok(Stripped { program, table_len: table.len() })
+}
+
+/// Strips a program that has just been linked, and puts the table in its room. `roots` are the
+/// ways in which the debug info may spell the workspace's folder.
+pub fn fill(original: &[u8], debug: &[u8], roots: &[String]) -> Result<Filling> {
+    let format = object::File::parse(original)?.format();
+    if room::find_all(original).is_empty() {
+        let cause = "it has no room for a frame table: Mongoose must be up to date, and must be started in the program's own crate";
+        ensure!(format == BinaryFormat::Elf, cause);
+        return strip(original).map(Filling::Done);
+    }
+    let locator = Locator::new(crate::maps::find(original)?.swap_remove(0), &[]);
+    // A table that is inside its program needs no build id to tie it to that.
+    let table = table_of(debug, &locator, roots, &[])?;
+    let mut program = match format {
+        BinaryFormat::Elf => elf::stripped(original, None)?,
+        BinaryFormat::Pe if debug == original => pe::stripped(original)?,
+        _ => original.to_vec(),
+    };
+    for content in room::find_all(&program) {
+        let Some(room) = program[content].get_mut(..table.len()) else {
+            return Ok(Filling::Needs(room::HEADER_LEN + table.len()));
+        };
+        room.copy_from_slice(&table);
+    }
+    if format == BinaryFormat::MachO {
+        mach_o::sign_again(&mut program)?;
+    }
+    Ok(Filling::Done(Stripped { program, table_len: table.len() }))
+}
+
+fn table_of(debug: &[u8], locator: &Locator, roots: &[String], build_id: &[u8]) -> Result<Vec<u8>> {
+    debug_info::with(debug, |info| {
+        let unreadable = "its debug info cannot be read";
+        let roots = [roots, &info.roots(locator).context(unreadable)?].concat();
+        let is_own = |file: &str| locator.label_of(file, &roots).is_some();
+        let boundaries = info.boundaries(&is_own).context(unreadable)?;
+        ensure!(!boundaries.is_empty(), "it has no debug info for its own code; {REMEDY}");
+
+        let (mut encoder, mut chains) = (Encoder::default(), Chains::new(info, locator, roots));
+        chains.each(boundaries, &mut |range, chain| {
+            let (Ok(start), Ok(end)) = (range.start.try_into(), range.end.try_into()) else {
+                bail!("its code lies above 4 GiB, where no frame table reaches");
+            };
+            encoder.add(start..end, chain);
+            Ok(())
+        })?;
+        Ok(encoder.finish(build_id, &chains.names))
+    })
+}
+
+/// Whether a tool such as patchelf has left debug info's room amid the segments, where it stays.
+pub fn is_padded(stripped: &Stripped) -> bool {
+    const LONGEST_GAP: usize = 256 * 1024;
+    elf::longest_gap(&stripped.program).is_some_and(|gap| gap > LONGEST_GAP)
 }
 
 fn open(original: &[u8]) -> Result<object::File<'_>> {
@@ -65,7 +116,9 @@ fn open(original: &[u8]) -> Result<object::File<'_>> {
         _ => Some("not a program"),
     };
     if let Some(format) = format {
-        bail!("it is {format}; only ELF programs can be stripped");
+        bail!(
+            "it is {format}; only ELF programs can be stripped, but `mongoose build` makes the others"
+        );
     }
     let file = object::File::parse(original).context("it is cut off or damaged")?;
     ensure!(

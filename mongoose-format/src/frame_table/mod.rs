@@ -2,6 +2,7 @@
 //! `docs/formats.md` gives the format, which is the same for every kind of executable.
 
 mod read;
+pub mod room;
 mod write;
 
 pub use read::{FrameTable, Link, LinkKind, MAGIC, SECTION, UNSEALED};

@@ -3,6 +3,8 @@
 use std::path::{Path, PathBuf};
 use std::{env, fs};
 
+use mongoose_format::flags;
+
 use super::paths::normalize;
 
 /// What the linker will leave of the names in an executable.
@@ -42,16 +44,7 @@ impl Invocation {
     /// Reads the command line of this process. Returns `None` if that is not rustc.
     pub fn current() -> Option<Self> {
         let arguments = arguments();
-        let values = |flag: &'static str| {
-            arguments
-                .iter()
-                .enumerate()
-                .filter_map(|(at, argument)| match argument.strip_prefix(flag)? {
-                    "" => arguments.get(at + 1).map(String::as_str),
-                    joined => joined.strip_prefix('='),
-                })
-                .collect::<Vec<_>>()
-        };
+        let values = |flag| flags::values(&arguments, flag);
         let crate_name = (*values("--crate-name").first()?).to_owned();
         let root = arguments.iter().map(Path::new).find(|path| {
             path.extension().is_some_and(|extension| extension == "rs") && path.is_file()
@@ -69,12 +62,7 @@ impl Invocation {
 
         let with_tests = arguments.iter().any(|argument| argument == "--test")
             || values("--cfg").contains(&"test");
-        let codegen = arguments.iter().map(|argument| argument.trim_start_matches("-C"));
-        let last =
-            |name| codegen.clone().filter_map(|option| option.strip_prefix(name)).next_back();
-        let (strip, debug) = (last("strip="), last("debuginfo="));
-        let has_debug_info = debug.is_some_and(|level| !["0", "none"].contains(&level))
-            || arguments.contains(&"-g".to_owned());
+        let strip = flags::codegen(&arguments, "strip");
         // A library is linked later, by a command that is not known here.
         let is_program = values("--crate-type") == ["bin"];
         let symbols = match strip {
@@ -87,7 +75,8 @@ impl Invocation {
             crate_name,
             relative: root.is_relative(),
             symbols,
-            lacks_lines: !has_debug_info || strip.is_some_and(|what| what != "none"),
+            lacks_lines: !flags::has_debug_info(&arguments)
+                || strip.is_some_and(|what| what != "none"),
             with_tests,
             with_dev_dependencies: with_tests
                 || absolute_root.starts_with(package_dir.join("examples")),

@@ -164,8 +164,8 @@ fn in_function(signal: &str, evidence: &Evidence, locator: &Locator) -> Option<V
 fn at_offsets(signal: &str, sites: &[Site]) -> Verdict {
     let in_program = || sites.iter().filter(|site| site.is_in_program);
     // A libc that is linked into the program is known by its lack of unwind tables.
-    let is_in_libc = in_program().nth(1).is_some_and(|caller| caller.is_inferred);
-    let most = if signal == "SIGABRT" { OFFSETS_FOR_ABORT } else { 1 + usize::from(is_in_libc) };
+    let lacks_table = in_program().nth(1).is_some_and(|caller| caller.is_inferred);
+    let most = if signal == "SIGABRT" { OFFSETS_FOR_ABORT } else { 1 + usize::from(lacks_table) };
     let mut chosen: Vec<&Site> =
         match in_program().filter(|site| site.is_in_recursion).min_by_key(|site| site.offset) {
             Some(least) => vec![least],

@@ -33,6 +33,9 @@ impl Display for Details<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let incident = self.0;
         writeln!(f, "{}", incident.frames)?;
+        if let Some(reason) = &incident.frames_missing {
+            writeln!(f, "  [frames may be missing: {}]", Escaped::line(reason))?;
+        }
         if incident.basis() == Basis::Payload {
             writeln!(
                 f,

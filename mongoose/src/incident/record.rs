@@ -49,6 +49,9 @@ pub struct Record {
     pub(crate) location: Option<Location>,
     pub(crate) thread: String,
     pub(crate) frames: Traceback,
+    /// Why `frames` lacks some of the user's, if it does.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) frames_missing: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) passed_to: Option<PassedTo>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]

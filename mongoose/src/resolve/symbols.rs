@@ -1,32 +1,59 @@
 //! Asks the frame table, the debug info or the symbol table about an address.
 
-use mongoose_format::frame_table::{self, FrameTable, Link, LinkKind};
+use mongoose_format::frame_table::{self, FrameTable, Link, LinkKind, room};
 use mongoose_format::frames::{Origin, Symbol};
 use mongoose_format::text;
 
 use super::seal;
+use crate::sys::volatile::read_volatile;
 use crate::sys::{self, Executable, Module, SYMBOLS_ARE_IN_EXECUTABLE, SYMBOLS_LACK_SIZES, stderr};
+
+pub const LOST_TABLE: &str =
+    "the program's frame table is damaged or out of reach, or a later `strip` has removed it";
 
 /// Finds the functions at an address of this process, the innermost first. The macros choose one
 /// by how the program is being linked, and the linker drops the code of the others.
 #[derive(Clone, Copy)]
 pub struct Lookup {
-    pub(super) find: fn(&mut Tables, &Module, usize) -> Vec<Symbol>,
+    find: Find,
+    /// The room that `mongoose build` has filled with a frame table, or nothing.
+    room: &'static [u8],
     /// The fallback for when `find` takes too long. It is `None` if `find` is always quick.
     pub(crate) quicker: Option<&'static Self>,
 }
 
+type Find = fn(&mut Tables, &'static [u8], &Module, usize) -> Vec<Symbol>;
+
 impl Lookup {
     /// For any build.
-    pub const DEBUG_INFO: Self =
-        Self { find: in_debug_info, quicker: Some(&Self { find: in_symbol_table, quicker: None }) };
+    pub const DEBUG_INFO: Self = Self {
+        quicker: Some(&Self::by(|tables, _, module, offset| {
+            in_symbol_table(tables, module, offset)
+        })),
+        ..Self::by(|tables, _, module, offset| in_debug_info(tables, module, offset))
+    };
     /// For an executable that is linked without debug info.
-    pub const SYMBOL_TABLE: Self = Self::where_it_suffices(in_symbol_table);
+    pub const SYMBOL_TABLE: Self = Self::where_it_suffices(|tables, _, module, offset| {
+        in_symbol_table(tables, module, offset)
+    });
     /// For an executable that is linked without symbols.
-    pub const STRIPPED: Self = Self::where_it_suffices(|_, _, _| Vec::new());
+    pub const STRIPPED: Self = Self::where_it_suffices(|_, _, _, _| Vec::new());
 
-    const fn where_it_suffices(find: fn(&mut Tables, &Module, usize) -> Vec<Symbol>) -> Self {
-        if SYMBOLS_ARE_IN_EXECUTABLE { Self { find, quicker: None } } else { Self::DEBUG_INFO }
+    /// For an executable that `mongoose build` makes.
+    pub const fn in_room(room: &'static [u8]) -> Self {
+        Self { room, ..Self::by(in_room) }
+    }
+
+    const fn by(find: Find) -> Self {
+        Self { find, room: &[], quicker: None }
+    }
+
+    const fn where_it_suffices(find: Find) -> Self {
+        if SYMBOLS_ARE_IN_EXECUTABLE { Self::by(find) } else { Self::DEBUG_INFO }
+    }
+
+    pub(super) fn find(&self, tables: &mut Tables, module: &Module, offset: usize) -> Vec<Symbol> {
+        (self.find)(tables, self.room, module, offset)
     }
 }
 
@@ -43,6 +70,11 @@ pub struct Tables {
 impl Tables {
     pub const UNREAD: Self = Self { executable: None, found: Vec::new(), frames: None };
 
+    /// Whether the program was given a frame table, and that cannot be used.
+    pub fn has_lost_frames(&self) -> bool {
+        matches!(self.frames, Some(None))
+    }
+
     fn frames(&mut self, module: &Module) -> Option<&FrameTable<'static>> {
         // Only the executable, whose name is empty, can have a table.
         if !module.name.is_empty() {
@@ -55,9 +87,7 @@ impl Tables {
             let table =
                 table.filter(|table| table.checksum == sealed && table.build_id == module.build_id);
             if table.is_none() {
-                stderr::warn(
-                    &"the traceback has only offsets: the program's frame table is damaged or out of reach, or a later `strip` has removed it",
-                );
+                stderr::warn(&format_args!("the traceback has only offsets: {LOST_TABLE}"));
             }
             table
         };
@@ -72,6 +102,20 @@ impl Tables {
         let name = self.executable.as_ref()?.symbol_at(offset);
         self.found.push((offset, name));
         name
+    }
+}
+
+fn in_room(
+    tables: &mut Tables,
+    room: &'static [u8],
+    module: &Module,
+    offset: usize,
+) -> Vec<Symbol> {
+    // The optimiser must not know where this points, or it would take the room for empty.
+    let read = || FrameTable::parse(room::content(read_volatile(&room)));
+    match tables.frames.get_or_insert_with(read) {
+        Some(table) if module.name.is_empty() => in_frame_table(table, offset),
+        _ => Vec::new(),
     }
 }
 

@@ -7,7 +7,7 @@ use mongoose_format::locate::Locator;
 
 use super::modules::Modules;
 use super::source;
-use super::symbols::{Lookup, Tables};
+use super::symbols::{LOST_TABLE, Lookup, Tables};
 use crate::capture::failure::Place;
 use crate::capture::stack::{FRAME_LIMIT, Kept, Stack};
 use crate::identify::choice::Site;
@@ -40,6 +40,8 @@ pub struct Trace {
     hints: Vec<String>,
     /// Whether the build has lines for the user's code. std may have them when that has none.
     pub has_lines: bool,
+    /// Whether some address in the program has no line.
+    has_gaps: bool,
 }
 
 /// Names the addresses of one run of the program.
@@ -127,11 +129,12 @@ impl Resolver<'_> {
 
     /// Adds the frames at one address: none for the runtime's, several where calls were inlined.
     fn name_address(&mut self, address: usize, trace: &mut Trace) {
-        let look_up = |(module, offset)| (self.lookup.find)(self.tables, module, offset);
+        let look_up = |(module, offset)| self.lookup.find(self.tables, module, offset);
         let symbols = self.modules.locate_here(address).map(look_up).unwrap_or_default();
         let first = trace.frames.len();
         let is_complete =
             symbols.iter().any(|symbol| symbol.origin == Origin::Compiler && symbol.file.is_some());
+        trace.has_gaps |= !is_complete && self.modules.is_in_program(address);
         if symbols.is_empty() {
             trace.frames.push(Named { frame: self.unresolved(address), first_line: None });
         }
@@ -229,6 +232,17 @@ impl Resolver<'_> {
                 };
                 trace.frames.push(Named { frame, first_line });
             }
+        }
+    }
+
+    /// Why the trace lacks some of the user's frames, if the build gives a reason.
+    pub fn why_incomplete(&self, trace: &Trace) -> Option<&'static str> {
+        if trace.has_lines || !trace.has_gaps {
+            None
+        } else if self.tables.has_lost_frames() {
+            Some(LOST_TABLE)
+        } else {
+            Some("this build has no line tables, which `mongoose build` would keep")
         }
     }
 

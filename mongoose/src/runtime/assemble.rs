@@ -46,7 +46,7 @@ pub fn hold_preparation_for_fork() -> MutexGuard<'static, ()> {
 }
 
 const LACK_OF_LINES: &str = "`identifier = \"caller\"` needs lines, and finds none of your code's, so this bug is numbered by its \
-    location; build with `debug = \"line-tables-only\"`, and strip only with `mongoose strip`";
+    location; build it with `mongoose build`";
 
 pub struct Assembler {
     program: &'static Program,
@@ -248,6 +248,8 @@ impl Assembly<'_> {
         let mut callers_of_recursion = None;
         if !cycle.is_empty() && recursion.own().is_empty() {
             callers_of_recursion = Some(resolver.frames_at(&stack.callers_of(&cycle)));
+            // The frame in which the stack ran out carries the mark of the cut.
+            cycle.extend(stack.innermost_first().first());
             resolver.shown = cycle;
         }
         let trace = resolver.trace(stack, failure.place());
@@ -287,6 +289,7 @@ impl Assembly<'_> {
             function: verdict.function,
             location: verdict.location,
             thread: text::cut(&failure.thread, 256),
+            frames_missing: resolver.why_incomplete(&trace).map(str::to_owned),
             frames: resolver.finish(trace),
             passed_to: None,
             possible_causes: Vec::new(),

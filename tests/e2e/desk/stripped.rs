@@ -121,7 +121,8 @@ fn a_panic_in_other_code_has_its_callers_number_which_explain_finds() {
 #[test]
 fn a_failed_allocation_has_its_callers_number_too() {
     let place = Place::new();
-    for build in [Build::DEBUG, Build::LINES, LTO] {
+    let flags = Build { name: "flags", own_flags: &UNMERGED, ..Build::LINES };
+    for build in [Build::DEBUG, flags, Build { name: "lto-flags", own_flags: &UNMERGED, ..LTO }] {
         let original = planted(build);
         for program in [&strip(&place, &original), &original] {
             let (incident, _) = crash(program, "exhaust");
@@ -142,7 +143,7 @@ fn without_lines_that_option_warns_and_falls_back_to_the_location() {
     assert_has(&String::from_utf8_lossy(&said), "warning: `identifier = \"caller\"` needs lines");
     let (incident, stderr) = crash(&programs.join("planted"), "reserve");
     assert_eq!(incident.basis(), Basis::Location);
-    assert_has(&stderr, "strip only with `mongoose strip`");
+    assert_has(&stderr, "build it with `mongoose build`");
 }
 
 #[test]

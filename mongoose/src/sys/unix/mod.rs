@@ -4,13 +4,10 @@ mod catchers;
 mod crash;
 #[cfg(feature = "dialog")]
 mod dialog;
-#[cfg(any(target_os = "linux", target_os = "freebsd"))]
-mod elf_images;
 mod files;
+mod images;
 #[cfg(target_os = "linux")]
 mod linux;
-#[cfg(target_os = "macos")]
-mod mach_o_images;
 mod own_memory;
 #[cfg(not(target_os = "linux"))]
 mod own_path;
@@ -18,17 +15,8 @@ mod process;
 mod stack;
 mod stderr;
 mod terminal;
-#[cfg(not(any(target_os = "linux", target_os = "freebsd", target_os = "macos")))]
-mod unknown_images;
 #[allow(dead_code, reason = "each system uses a part of it, and the tests use all")]
 mod unwind;
-
-#[cfg(any(target_os = "linux", target_os = "freebsd"))]
-use elf_images as images;
-#[cfg(target_os = "macos")]
-use mach_o_images as images;
-#[cfg(not(any(target_os = "linux", target_os = "freebsd", target_os = "macos")))]
-use unknown_images as images;
 
 pub use catchers::nothing_catches_in;
 pub use crash::{

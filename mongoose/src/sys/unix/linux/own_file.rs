@@ -3,7 +3,7 @@
 use std::ffi::{CStr, c_char};
 use std::{mem, slice};
 
-use crate::sys::unix::elf_images::Segment;
+use crate::sys::unix::images::Segment;
 
 const PATH: &CStr = c"/proc/self/exe";
 

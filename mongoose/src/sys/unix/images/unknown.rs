@@ -1,8 +1,8 @@
 //! Loaded code on a Unix whose loader is not asked.
 
-use super::unwind::memory::Memory;
-use super::unwind::walk::Frame;
 use crate::sys::types::{Module, ModuleVisitor};
+use crate::sys::unix::unwind::memory::Memory;
+use crate::sys::unix::unwind::walk::Frame;
 
 pub const SYMBOLS_LACK_SIZES: bool = false;
 
@@ -22,6 +22,6 @@ pub fn function_start(_: usize) -> Option<usize> {
 }
 
 /// Without the images there are no tables, and only the first frame is sure.
-pub(super) fn unwind(first: Frame, _: &dyn Memory, visit: &mut dyn FnMut(&Frame) -> bool) {
+pub fn unwind(first: Frame, _: &dyn Memory, visit: &mut dyn FnMut(&Frame) -> bool) {
     visit(&first);
 }

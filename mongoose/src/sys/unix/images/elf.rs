@@ -4,15 +4,15 @@ use std::ffi::{CStr, c_int, c_void};
 use std::ops::Range;
 use std::slice;
 
-use super::unwind::elf::{Images, Tables, Unwinder};
-use super::unwind::memory::Memory;
-use super::unwind::walk::{self, Frame};
 use crate::sys::types::{Module, ModuleVisitor};
+use crate::sys::unix::unwind::elf::{Images, Tables, Unwinder};
+use crate::sys::unix::unwind::memory::Memory;
+use crate::sys::unix::unwind::walk::{self, Frame};
 
 #[cfg(target_pointer_width = "32")]
-pub(super) type Segment = libc::Elf32_Phdr;
+pub type Segment = libc::Elf32_Phdr;
 #[cfg(target_pointer_width = "64")]
-pub(super) type Segment = libc::Elf64_Phdr;
+pub type Segment = libc::Elf64_Phdr;
 
 const PT_LOAD: u32 = 1;
 const PT_NOTE: u32 = 4;
@@ -132,7 +132,7 @@ pub fn function_start(_: usize) -> Option<usize> {
 }
 
 /// The images of this process.
-pub(super) struct Loaded;
+struct Loaded;
 
 impl Images for Loaded {
     fn is_code(&self, address: usize) -> bool {
@@ -160,7 +160,7 @@ impl Images for Loaded {
 }
 
 /// Visits `first` and its callers, in this process.
-pub(super) fn unwind(first: Frame, memory: &dyn Memory, visit: &mut dyn FnMut(&Frame) -> bool) {
+pub fn unwind(first: Frame, memory: &dyn Memory, visit: &mut dyn FnMut(&Frame) -> bool) {
     let mut unwinder = Unwinder::new(memory, &Loaded);
     walk::walk(first, &mut |frame| unwinder.caller_of(frame), visit);
 }

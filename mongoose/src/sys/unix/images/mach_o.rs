@@ -3,11 +3,11 @@
 
 use std::ffi::c_int;
 
-use super::own_memory::OwnMemory;
-use super::unwind::memory::Memory;
-use super::unwind::walk::{self, Frame};
-use super::unwind::{frame_pointers, mach_o};
 use crate::sys::types::{Module, ModuleVisitor};
+use crate::sys::unix::own_memory::OwnMemory;
+use crate::sys::unix::unwind::memory::Memory;
+use crate::sys::unix::unwind::walk::{self, Frame};
+use crate::sys::unix::unwind::{frame_pointers, mach_o};
 
 /// An address has the name of the last symbol before it, however far back that is. In a stripped
 /// program it is `_mh_execute_header`.
@@ -35,14 +35,10 @@ fn image_list() -> Option<usize> {
     (status == 0).then_some(info.address as usize)
 }
 
-/// Visits each module without allocating. Offsets count from an image's header.
+/// Visits each module without allocating. Offsets count from an image's header. There are none
+/// in the moment in which another thread has dyld change its list.
 pub fn each_module(visit: ModuleVisitor) {
-    const TRIES: usize = 100;
     let (Some(list), Some(memory)) = (image_list(), OwnMemory::open()) else { return };
-    // The list is empty for as long as dyld is changing it.
-    for _ in (0..TRIES).take_while(|_| mach_o::images(&memory, list).next().is_none()) {
-        std::thread::yield_now();
-    }
     for image in mach_o::images(&memory, list) {
         let name = if image.is_executable { &[] } else { image.name(&memory) };
         let (bias, addresses) = (image.addresses.start, image.addresses);
@@ -56,7 +52,7 @@ pub fn function_start(address: usize) -> Option<usize> {
 }
 
 /// Visits `first` and its callers, in this process.
-pub(super) fn unwind(first: Frame, memory: &dyn Memory, visit: &mut dyn FnMut(&Frame) -> bool) {
+pub fn unwind(first: Frame, memory: &dyn Memory, visit: &mut dyn FnMut(&Frame) -> bool) {
     walk::walk(
         first,
         &mut |frame| frame_pointers::caller_of(frame, memory, &function_start),

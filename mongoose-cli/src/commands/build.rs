@@ -1,0 +1,213 @@
+//! `mongoose build`: runs Cargo with `mongoose` as its wrapper, and delivers what that has made.
+
+use std::io::{BufRead, BufReader, Write};
+use std::path::{self, Path, PathBuf};
+use std::process::{Command, Stdio};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::{env, fs};
+
+use anyhow::{Context, Result, ensure};
+use mongoose_format::flags;
+use serde::Deserialize;
+use signal_hook::consts::TERM_SIGNALS;
+
+use crate::arguments::Build;
+use crate::output::line;
+use crate::ship::deliver::{Delivery, Drafts};
+use crate::ship::receipt::{self, Receipt};
+use crate::ship::wrapper;
+use crate::status::Status;
+
+/// What is needed of the output of `cargo metadata`.
+#[derive(Deserialize)]
+struct Folders {
+    target_directory: PathBuf,
+    build_directory: Option<PathBuf>,
+}
+
+/// What is needed of one of Cargo's messages.
+#[derive(Deserialize)]
+struct Message {
+    executable: Option<PathBuf>,
+}
+
+/// The wrapper changes how crates are compiled without Cargo's knowledge. So they are kept in this
+/// subfolder, apart from those of a plain build.
+const OWN_FOLDER: &str = "mongoose";
+
+pub fn run(Build { out_dir, options }: Build, out: &mut dyn Write) -> Result<Status> {
+    let is_interrupted = Arc::new(AtomicBool::new(false));
+    for &signal in TERM_SIGNALS {
+        signal_hook::flag::register(signal, is_interrupted.clone())?;
+    }
+    let go_on = || {
+        ensure!(!is_interrupted.load(SeqCst), "it was interrupted, and nothing has been delivered");
+        Ok(())
+    };
+
+    let mut options = options;
+    let out_dir = flags::take(&mut options, "--out-dir").pop().map(PathBuf::from).or(out_dir);
+    let folders = folders(&mut options)?;
+    let work_dir = folders.target_directory.join(OWN_FOLDER);
+    let receipts = work_dir.join("receipts");
+    let mut cargo = cargo("build");
+    cargo.arg("--target-dir").arg(&work_dir).env(receipt::FOLDER_VARIABLE, &receipts);
+    cargo.env(
+        "CARGO_BUILD_BUILD_DIR",
+        folders.build_directory.as_ref().unwrap_or(&folders.target_directory).join(OWN_FOLDER),
+    );
+    cargo.env(wrapper::INNER_VARIABLE, users_wrapper(&options)?.unwrap_or_default());
+    cargo.env("RUSTC_WRAPPER", env::current_exe()?);
+    let programs = build(cargo, options, &go_on, out)?;
+
+    let (mut deliveries, mut lines) = (Vec::new(), Vec::new());
+    for program in programs {
+        let remedy = || {
+            format!(
+                "{} cannot be delivered; remove {} and build again",
+                program.display(),
+                work_dir.display()
+            )
+        };
+        let bytes = fs::read(&program).with_context(remedy)?;
+        let receipt = Receipt::read(&bytes, &receipts)
+            .context("something else has changed it")
+            .with_context(remedy)?;
+        let default_dir = || folders.target_directory.join("ship").join(triple_of(&receipt));
+        let to = out_dir
+            .clone()
+            .unwrap_or_else(default_dir)
+            .join(program.file_name().unwrap_or_default());
+        let about = match receipt.debug_file {
+            Some(from) => {
+                wrapper::read_matching(&from, &bytes).with_context(remedy)?;
+                let to = debug_file_beside(&to, &from);
+                let about = format!("its debug file is {}", shown(&to));
+                deliveries.push(Delivery { from, to });
+                about
+            }
+            None => "it does not use Mongoose, and is built as Cargo would".to_owned(),
+        };
+        lines.push(format!("{}: {} bytes; {about}", shown(&to), bytes.len()));
+        deliveries.push(Delivery { from: program, to });
+    }
+    let drafts = Drafts::write(&deliveries)?;
+    go_on()?;
+    drafts.commit()?;
+    lines.iter().try_for_each(|line| writeln!(out, "{line}"))?;
+    Ok(Status::Done)
+}
+
+fn cargo(subcommand: &str) -> Command {
+    let mut cargo = Command::new(env::var_os("CARGO").unwrap_or_else(|| "cargo".into()));
+    cargo.arg(subcommand).stdout(Stdio::piped()).stderr(Stdio::inherit());
+    cargo
+}
+
+/// Asks Cargo where it builds, and takes `--target-dir` out of `options`.
+fn folders(options: &mut Vec<String>) -> Result<Folders> {
+    let mut cargo = cargo("metadata");
+    cargo.args(["--no-deps", "--format-version=1"]);
+    for flag in ["--manifest-path", "--config", "-Z"] {
+        cargo.args(flags::values(options, flag).into_iter().flat_map(|value| [flag, value]));
+    }
+    if let Some(dir) = flags::take(options, "--target-dir").pop() {
+        cargo.env("CARGO_TARGET_DIR", path::absolute(dir)?);
+    }
+    let output = cargo.output().context("cargo cannot be run")?;
+    ensure!(output.status.success(), "Cargo cannot read the project");
+    serde_json::from_slice(&output.stdout)
+        .context("the output of `cargo metadata` is not understood")
+}
+
+/// The `RUSTC_WRAPPER` that a plain build would have, from the environment or from Cargo's config.
+fn users_wrapper(options: &[String]) -> Result<Option<PathBuf>> {
+    let in_option = |option: &str| {
+        let text = fs::read_to_string(option).unwrap_or_else(|_| option.to_owned());
+        let config: toml_edit::DocumentMut = text.parse().ok()?;
+        Some(PathBuf::from(config.get("build")?.get("rustc-wrapper")?.as_str()?))
+    };
+    let given = flags::values(options, "--config").into_iter().rev().find_map(in_option);
+    match given.filter(|_| env::var_os("RUSTC_WRAPPER").is_none()) {
+        Some(wrapper) if wrapper.components().count() > 1 => Ok(Some(path::absolute(wrapper)?)),
+        Some(wrapper) => Ok(Some(wrapper)),
+        None => Ok(cargo_config2::Config::load()
+            .context("Cargo's config cannot be read")?
+            .build
+            .rustc_wrapper),
+    }
+}
+
+/// Runs the build, and returns its programs.
+fn build(
+    mut cargo: Command,
+    mut options: Vec<String>,
+    go_on: &dyn Fn() -> Result<()>,
+    out: &mut dyn Write,
+) -> Result<Vec<PathBuf>> {
+    let is_release = |option: &String| option == "--release" || option == "-r";
+    if flags::values(&options, "--profile").is_empty() && !options.iter().any(is_release) {
+        cargo.arg("--release");
+    }
+    let format = flags::take(&mut options, "--message-format").join(",");
+    let wants_messages = format.contains("json");
+    let format = match &*format {
+        _ if wants_messages => &format,
+        "short" => "json-render-diagnostics,json-diagnostic-short",
+        _ => "json-render-diagnostics",
+    };
+    let mut cargo = cargo
+        .args(["--message-format", format])
+        .args(options)
+        .spawn()
+        .context("cargo cannot be run")?;
+
+    let mut programs = Vec::new();
+    for text in BufReader::new(cargo.stdout.take().context("cargo has no output")?).split(b'\n') {
+        let text = text?;
+        let message = serde_json::from_slice::<Message>(&text);
+        if wants_messages || message.is_err() {
+            out.write_all(&[&text[..], b"\n"].concat())?;
+            out.flush()?;
+        }
+        programs.extend(message.ok().and_then(|message| message.executable));
+        // Ctrl-C has reached Cargo too, but a signal that was sent to this process alone has not.
+        if go_on().is_err() {
+            cargo.kill()?;
+        }
+    }
+    let status = cargo.wait()?;
+    go_on()?;
+    ensure!(status.success(), "the build has failed, and nothing has been delivered");
+    ensure!(
+        !programs.is_empty(),
+        "Cargo has built no program; name one with --bin, or its package with -p"
+    );
+    programs.sort();
+    Ok(programs)
+}
+
+/// A target may be named by the path of a file that describes it.
+fn triple_of(receipt: &Receipt) -> &str {
+    let target = receipt.target.as_deref().unwrap_or("").trim_end_matches(".json");
+    target.rsplit(path::is_separator).next().unwrap_or(target)
+}
+
+fn debug_file_beside(program: &Path, built: &Path) -> PathBuf {
+    let extension = built.extension().unwrap_or_default();
+    if extension == "pdb" {
+        // The program has its PDB's name in it.
+        program.with_file_name(built.file_name().unwrap_or_default())
+    } else if program.extension().is_some_and(|own| own == "exe") {
+        program.with_extension(extension)
+    } else {
+        program.with_added_extension(extension)
+    }
+}
+
+/// From the working folder, if it lies below that.
+fn shown(path: &Path) -> String {
+    let here = env::current_dir().unwrap_or_default();
+    line(&path.strip_prefix(here).unwrap_or(path).to_string_lossy()).to_string()
+}

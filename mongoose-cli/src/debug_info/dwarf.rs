@@ -1,0 +1,184 @@
+//! DWARF, with the symbol table that is beside it.
+
+use std::borrow::Cow;
+use std::ops::Range;
+
+use addr2line::Context;
+use addr2line::gimli::{self, DwarfSections, EndianSlice, RunTimeEndian, UnitRef};
+use anyhow::{Result, ensure};
+use mongoose_format::locate::Locator;
+use object::{
+    Architecture, BinaryFormat, Object, ObjectSection, ObjectSegment, ObjectSymbol, SectionKind,
+    SymbolKind,
+};
+
+use super::{Call, DebugInfo};
+
+type Slice<'a> = EndianSlice<'a, RunTimeEndian>;
+
+pub fn load<'a>(file: &object::File<'a>) -> Result<DwarfSections<Cow<'a, [u8]>>> {
+    DwarfSections::load(|id| match file.section_by_name(id.name()) {
+        Some(section) => Ok(section.uncompressed_data()?),
+        None => Ok(Cow::default()),
+    })
+}
+
+pub struct Dwarf<'a> {
+    file: &'a object::File<'a>,
+    dwarf: gimli::Dwarf<Slice<'a>>,
+    context: Context<Slice<'a>>,
+    /// The address from which offsets count.
+    base: u64,
+}
+
+impl<'a> Dwarf<'a> {
+    pub fn new(file: &'a object::File<'a>, sections: &'a DwarfSections<Cow<[u8]>>) -> Result<Self> {
+        let endian =
+            if file.is_little_endian() { RunTimeEndian::Little } else { RunTimeEndian::Big };
+        let borrow = || sections.borrow(|section| EndianSlice::new(section, endian));
+        let text = file.segments().find(|segment| segment.name() == Ok(Some("__TEXT")));
+        let base = text.map_or(file.relative_address_base(), |text| text.address());
+        Ok(Self { file, dwarf: borrow(), context: Context::from_dwarf(borrow())?, base })
+    }
+}
+
+impl DebugInfo for Dwarf<'_> {
+    fn functions(&self) -> Result<Vec<(Range<u64>, String)>> {
+        // On 32-bit ARM, the lowest bit marks Thumb code.
+        let mask = !u64::from(self.file.architecture() == Architecture::Arm);
+        let has_sizes = self.file.format() == BinaryFormat::Elf;
+        let function = |symbol: object::Symbol<'_, '_>| {
+            let section = self.file.section_by_index(symbol.section_index()?).ok()?;
+            let start = (symbol.address() & mask).checked_sub(self.base)?;
+            let end = if has_sizes {
+                start.saturating_add(symbol.size())
+            } else if section.kind() == SectionKind::Text && symbol.address() >= section.address() {
+                section.address().saturating_add(section.size()).checked_sub(self.base)?
+            } else {
+                return None;
+            };
+            let name = addr2line::demangle_auto(symbol.name().unwrap_or("").into(), None);
+            // Mach-O puts an underscore before every name.
+            let name = name
+                .strip_prefix('_')
+                .filter(|_| self.file.format() == BinaryFormat::MachO && !name.contains("::"))
+                .unwrap_or(&name);
+            (symbol.kind() == SymbolKind::Text && start < end)
+                .then(|| (start..end, name.to_owned()))
+        };
+        let mut functions: Vec<_> = self.file.symbols().filter_map(function).collect();
+        functions.sort_by_key(|(range, _)| range.start);
+        functions.dedup_by(|later, earlier| {
+            if !has_sizes && later.0.start > earlier.0.start {
+                earlier.0.end = earlier.0.end.min(later.0.start);
+            }
+            later.0.start < earlier.0.end
+        });
+        Ok(functions)
+    }
+
+    fn roots(&self, locator: &Locator) -> Result<Vec<String>> {
+        let mut roots = Vec::new();
+        each_unit(&self.dwarf, |unit| {
+            roots.extend(root_of(unit, locator).filter(|root| !roots.contains(root)));
+            Ok(())
+        })?;
+        Ok(roots)
+    }
+
+    fn boundaries(&self, is_own: &dyn Fn(&str) -> bool) -> Result<Vec<u64>> {
+        let (mut boundaries, mut is_split) = (Vec::new(), false);
+        each_unit(&self.dwarf, |unit| {
+            if unit.dwo_id.is_some() {
+                is_split = true;
+            } else if files_of(unit)?.iter().any(|file| is_own(file)) {
+                add_boundaries(unit, &mut boundaries)?;
+            }
+            Ok(())
+        })?;
+        ensure!(
+            !is_split || !boundaries.is_empty(),
+            "it is split; build with `split-debuginfo = \"off\"`"
+        );
+        Ok(boundaries.into_iter().filter_map(|address| address.checked_sub(self.base)).collect())
+    }
+
+    fn each_call_at(&self, offset: u64, visit: &mut dyn FnMut(Call)) -> Result<()> {
+        let mut frames =
+            self.context.find_frames(offset.wrapping_add(self.base)).skip_all_loads()?;
+        while let Some(addr2line::Frame { dw_die_offset, function, location }) = frames.next()? {
+            let name = || Some(function.as_ref()?.demangle().ok()?.into_owned());
+            visit(Call {
+                instance: dw_die_offset.map(|offset| offset.0 as u64),
+                name: &|| name().unwrap_or_default(),
+                file: location.as_ref().and_then(|location| location.file),
+                line: location.as_ref().and_then(|location| location.line).filter(|&line| line > 0),
+                column: location.and_then(|location| location.column),
+            });
+        }
+        Ok(())
+    }
+}
+
+fn each_unit(
+    dwarf: &gimli::Dwarf<Slice>,
+    mut visit: impl FnMut(UnitRef<Slice>) -> Result<()>,
+) -> Result<()> {
+    let mut headers = dwarf.units();
+    while let Some(header) = headers.next()? {
+        visit(dwarf.unit(header)?.unit_ref(dwarf))?;
+    }
+    Ok(())
+}
+
+/// rustc names a unit `ROOT_FILE/@/CRATE.HASH`, or with only a hash if it builds incrementally.
+/// Cargo gives a relative path only to the workspace's own crates.
+fn root_of(unit: UnitRef<Slice>, locator: &Locator) -> Option<String> {
+    let (name, dir) = (unit.name?.to_string_lossy(), unit.comp_dir?.to_string_lossy());
+    let (file, part) = name.split_once("/@/")?;
+    let by_crate = || locator.root_of(&join(&dir, file), part.split_once('.')?.0);
+    let is_own =
+        !file.starts_with('/') && !part.contains('.') && locator.label_of(file, &[]).is_some();
+    if is_own { Some(dir.into_owned()) } else { by_crate() }
+}
+
+fn join(dir: &str, path: &str) -> String {
+    let is_absolute = path.starts_with(['/', '\\']) || path.get(1..2) == Some(":");
+    if is_absolute || dir.is_empty() { path.to_owned() } else { format!("{dir}/{path}") }
+}
+
+fn files_of(unit: UnitRef<Slice>) -> Result<Vec<String>> {
+    let Some(header) = unit.line_program.as_ref().map(|program| program.header()) else {
+        return Ok(Vec::new());
+    };
+    let base = unit.comp_dir.map(|dir| dir.to_string_lossy()).unwrap_or_default();
+    let mut paths = Vec::new();
+    for file in header.file_names() {
+        let dir = if file.directory_index() == 0 { None } else { file.directory(header) };
+        let dir =
+            dir.map(|dir| unit.attr_string(dir)).transpose()?.map(|dir| dir.to_string_lossy());
+        let name = unit.attr_string(file.path_name())?.to_string_lossy();
+        paths.push(join(&base, &join(&dir.unwrap_or_default(), &name)));
+    }
+    Ok(paths)
+}
+
+fn add_boundaries(unit: UnitRef<Slice>, boundaries: &mut Vec<u64>) -> Result<()> {
+    if let Some(program) = unit.line_program.clone() {
+        let mut rows = program.rows();
+        while let Some((_, row)) = rows.next_row()? {
+            boundaries.push(row.address());
+        }
+    }
+    // One row without a line can span several inlined calls.
+    let mut entries = unit.entries();
+    while let Some(entry) = entries.next_dfs()? {
+        if entry.tag() == gimli::DW_TAG_inlined_subroutine {
+            let mut ranges = unit.die_ranges(entry)?;
+            while let Some(range) = ranges.next()? {
+                boundaries.extend([range.begin, range.end]);
+            }
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,88 @@
+//! Puts finished programs and their debug files in the output folder, all of them or none.
+
+use std::collections::BTreeSet;
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, ensure};
+use tempfile::TempDir;
+use walkdir::WalkDir;
+
+/// A file or a dSYM, and where it is to go.
+pub struct Delivery {
+    pub from: PathBuf,
+    pub to: PathBuf,
+}
+
+/// Copies that are ready to be moved into place. They are removed if this is dropped.
+pub struct Drafts<'a>(Vec<(TempDir, &'a Delivery)>);
+
+const DRAFT: &str = "draft";
+
+impl<'a> Drafts<'a> {
+    /// What is in its place already is left alone, and keeps its time.
+    pub fn write(deliveries: &'a [Delivery]) -> Result<Self> {
+        let (mut drafts, mut taken) = (Vec::new(), BTreeSet::new());
+        for delivery @ Delivery { from, to } in deliveries {
+            ensure!(
+                taken.insert(to),
+                "two programs would both be {}; build them apart",
+                to.display()
+            );
+            if is_copy(from, to) {
+                continue;
+            }
+            let write = || {
+                let folder = to.parent().context("it has no folder")?;
+                fs::create_dir_all(folder)?;
+                let draft = TempDir::with_prefix_in(".mongoose", folder)?;
+                copy(from, &draft.path().join(DRAFT))?;
+                anyhow::Ok(draft)
+            };
+            drafts.push((
+                write().with_context(|| format!("{} cannot be written", to.display()))?,
+                delivery,
+            ));
+        }
+        Ok(Self(drafts))
+    }
+
+    pub fn commit(self) -> Result<()> {
+        for (draft, Delivery { to, .. }) in &self.0 {
+            let replace = || {
+                if to.is_dir() && draft.path().join(DRAFT).is_dir() {
+                    fs::rename(to, draft.path().join("old"))?;
+                }
+                fs::rename(draft.path().join(DRAFT), to)
+            };
+            replace().with_context(|| format!("{} cannot be replaced", to.display()))?;
+        }
+        Ok(())
+    }
+}
+
+/// Each file at or below `from`, and its path at or below `to`.
+fn pairs<'p>(from: &'p Path, to: &'p Path) -> impl Iterator<Item = Result<[PathBuf; 2]>> + 'p {
+    let entries = WalkDir::new(from).follow_links(true).into_iter();
+    entries.filter(|entry| !entry.as_ref().is_ok_and(|entry| entry.file_type().is_dir())).map(
+        move |entry| {
+            let file = entry?.into_path();
+            let copy = to.iter().chain(file.strip_prefix(from)?).collect();
+            Ok([file, copy])
+        },
+    )
+}
+
+fn is_copy(from: &Path, to: &Path) -> bool {
+    let is_same = |[file, copy]: [PathBuf; 2]| Some(fs::read(copy).ok()? == fs::read(file).ok()?);
+    pairs(from, to).all(|pair| pair.ok().and_then(is_same) == Some(true))
+}
+
+fn copy(from: &Path, to: &Path) -> Result<()> {
+    for pair in pairs(from, to) {
+        let [file, copy] = pair?;
+        copy.parent().map(fs::create_dir_all).transpose()?;
+        fs::copy(file, copy)?;
+    }
+    Ok(())
+}

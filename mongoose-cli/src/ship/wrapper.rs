@@ -1,0 +1,190 @@
+//! One call of rustc, with `mongoose` in front of it.
+
+use std::ffi::OsString;
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+use std::process::{Command, ExitCode, ExitStatus, Output, Stdio};
+use std::{env, fs};
+
+use anyhow::{Context, Result, bail, ensure};
+use mongoose_format::frame_table::room;
+use mongoose_format::function_map::FunctionMap;
+use object::{BinaryFormat, Object};
+
+use super::receipt::{self, Receipt};
+use super::rustc::{IS_WRAPPED, Rustc};
+use crate::strip::{self, Filling};
+use crate::{debug_info, files, output};
+
+/// `mongoose build` sets this variable to the `RUSTC_WRAPPER` whose place it has taken.
+pub const INNER_VARIABLE: &str = "MONGOOSE_BUILD_WRAPPER";
+
+/// Whether the first argument is a compiler, as it is when Cargo runs a wrapper.
+pub fn is_wanted(arguments: &[OsString]) -> bool {
+    let is_compiler = |word: &OsString| {
+        let name = Path::new(word).file_name().unwrap_or_default().to_string_lossy();
+        name.contains("rustc") || name.starts_with("clippy-driver")
+    };
+    // Under `mongoose build` it may be any other wrapper, but that has a path or is no subcommand.
+    let is_wrapper = |word: &OsString| {
+        env::var_os(receipt::FOLDER_VARIABLE).is_some() && !crate::arguments::is_known(word)
+    };
+    arguments.first().is_some_and(|first| is_compiler(first) || is_wrapper(first))
+}
+
+pub fn run(arguments: Vec<OsString>) -> Result<ExitCode> {
+    // If `mongoose` is in the chain of wrappers twice, the outer one does the work.
+    let is_outer = env::var_os(IS_WRAPPED).is_none();
+    let inner = env::var_os(INNER_VARIABLE).filter(|inner| is_outer && !inner.is_empty());
+    let command: Vec<OsString> = inner.into_iter().chain(arguments).collect();
+    let status = match Rustc::parse(&command).filter(|_| is_outer) {
+        Some(rustc) if rustc.links_program() => link(&rustc)?,
+        Some(rustc) if rustc.may_be_shipped() => {
+            rustc.with_lines().run(None, Stdio::inherit)?.status
+        }
+        _ => {
+            let status =
+                Command::new(&command[0]).args(&command[1..]).env(IS_WRAPPED, "1").status();
+            status.with_context(|| format!("{} cannot be run", command[0].display()))?
+        }
+    };
+    Ok(ExitCode::from(status.code().map_or(1, |code| u8::try_from(code).unwrap_or(1))))
+}
+
+/// How an attempt to make a program for shipping has ended.
+enum Attempt {
+    Shipped {
+        compiler: Output,
+        debug_file: PathBuf,
+    },
+    /// The program turns out not to use Mongoose.
+    NeedlesslyMade,
+    Failed(Output),
+}
+
+/// The compiler may run more than once, and only what it says the last time is shown.
+fn link(rustc: &Rustc) -> Result<ExitStatus> {
+    let receipts = env::var_os(receipt::FOLDER_VARIABLE).map(PathBuf::from);
+    let as_cargo_would = || rustc.run(None, Stdio::piped);
+    let Ok(path) = rustc.output() else { return show(&as_cargo_would()?) };
+    let name = rustc.crate_name();
+
+    let mut plain = None;
+    if !rustc.names_mongoose() {
+        let compiler = as_cargo_would()?;
+        if !compiler.status.success() {
+            return show(&compiler);
+        }
+        // It may have Mongoose through a library.
+        plain = (!has_map(&fs::read(&path)?)).then_some(compiler);
+    }
+    let attempt = if plain.is_some() { Ok(Attempt::NeedlesslyMade) } else { ship(rustc, &path) };
+    let (compiler, debug_file) = match (attempt, &receipts) {
+        (Ok(Attempt::Shipped { compiler, debug_file }), _) => (compiler, Some(debug_file)),
+        (Ok(Attempt::NeedlesslyMade), _) => (plain.map_or_else(as_cargo_would, Ok)?, None),
+        (Ok(Attempt::Failed(compiler)), Some(_)) => return show(&compiler),
+        (Err(error), Some(_)) => {
+            return Err(error.context(format!("{name} cannot be given a frame table")));
+        }
+        // Inside another tool's build, a program without a table is better than none.
+        (failure, None) => {
+            let compiler = as_cargo_would()?;
+            let cause =
+                failure.err().map_or("it cannot be linked with debug info".to_owned(), |error| {
+                    format!("{error:#}")
+                });
+            if compiler.status.success() {
+                output::complain("warning", &format!("{name} has no frame table: {cause}"));
+            }
+            return show(&compiler);
+        }
+    };
+    match receipts {
+        _ if !compiler.status.success() => {}
+        Some(folder) => {
+            let receipt = Receipt { target: rustc.target().map(str::to_owned), debug_file };
+            receipt
+                .write(&fs::read(&path)?, &folder)
+                .with_context(|| format!("{} cannot be written", folder.display()))?;
+        }
+        None if debug_file.is_none() => {
+            output::complain(
+                "note",
+                &format!("{name} does not use Mongoose, and is built as Cargo would"),
+            );
+        }
+        None => {}
+    }
+    show(&compiler)
+}
+
+fn show(compiler: &Output) -> Result<ExitStatus> {
+    io::stdout().write_all(&compiler.stdout)?;
+    io::stderr().write_all(&compiler.stderr)?;
+    Ok(compiler.status)
+}
+
+fn has_map(program: &[u8]) -> bool {
+    !FunctionMap::find_all(program).is_empty()
+}
+
+fn ship(rustc: &Rustc, path: &Path) -> Result<Attempt> {
+    /// A larger room moves the code, which can lengthen the table by a few bytes.
+    const MOST_TRIES: usize = 4;
+    let (rustc, mut room) = (rustc.for_shipping()?, "estimate".to_owned());
+    for _ in 0..MOST_TRIES {
+        let compiler = rustc.run(Some(&room), Stdio::piped)?;
+        if !compiler.status.success() {
+            return Ok(Attempt::Failed(compiler));
+        }
+        let original = fs::read(path)?;
+        if !has_map(&original) {
+            return Ok(Attempt::NeedlesslyMade);
+        }
+        let (debug_file, debug) = debug_file_of(path, &original)?;
+        match strip::fill(&original, debug.as_ref().unwrap_or(&original), &rustc.roots()?)? {
+            Filling::Needs(len) => room = (len + len / 200 + room::HEADER_LEN).to_string(),
+            Filling::Done(stripped) => {
+                let cause = || format!("{} cannot be written", path.display());
+                let draft = files::draft(path, &stripped.program, &fs::metadata(path)?)
+                    .with_context(cause)?;
+                if debug.is_none() {
+                    fs::rename(path, &debug_file).with_context(cause)?;
+                }
+                draft.persist(path).map_err(|failed| failed.error).with_context(cause)?;
+                return Ok(Attempt::Shipped {
+                    compiler,
+                    debug_file: std::path::absolute(debug_file)?,
+                });
+            }
+        }
+    }
+    bail!("its frame table outgrows each room that is made for it")
+}
+
+/// The path of a program's debug file, and its bytes unless the debug info is still in the program.
+fn debug_file_of(path: &Path, program: &[u8]) -> Result<(PathBuf, Option<Vec<u8>>)> {
+    let file = object::File::parse(program).ok().filter(|file| file.format() != BinaryFormat::Wasm);
+    let file = file.context("only ELF, PE and Mach-O programs can have one")?;
+    let debug_file = match file.format() {
+        BinaryFormat::MachO => path.with_added_extension("dSYM"),
+        BinaryFormat::Pe if !file.has_debug_symbols() => path.with_extension("pdb"),
+        BinaryFormat::Pe => return Ok((path.with_extension("debug"), None)),
+        _ => return Ok((path.with_added_extension("debug"), None)),
+    };
+    let debug = read_matching(&debug_file, program)?;
+    Ok((debug_file, Some(debug)))
+}
+
+/// Reads a debug file, which must be that of `program`.
+pub fn read_matching(debug_file: &Path, program: &[u8]) -> Result<Vec<u8>> {
+    let read = || {
+        let debug = debug_info::read(debug_file)?;
+        ensure!(
+            debug_info::build_id(&debug)? == debug_info::build_id(program)?,
+            "it is of another build"
+        );
+        Ok(debug)
+    };
+    read().with_context(|| format!("its debug file, {}", debug_file.display()))
+}

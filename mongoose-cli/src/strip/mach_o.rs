@@ -1,0 +1,62 @@
+//! Keeps a Mach-O program's ad-hoc signature valid, without which Apple Silicon will not run it.
+//!
+//! Such a signature is only a list of the hashes of the file's pages. Its numbers are big-endian.
+
+use anyhow::{Context, Result, bail, ensure};
+use object::Endianness;
+use object::macho::{LC_CODE_SIGNATURE, LinkeditDataCommand, MachHeader64};
+use object::read::macho::MachHeader;
+use sha2::{Digest, Sha256};
+
+const CODE_DIRECTORY: usize = 0xfade_0c02;
+const AD_HOC: usize = 2;
+const SHA_256: u8 = 2;
+
+/// Hashes each page again, if the program is signed.
+pub fn sign_again(program: &mut [u8]) -> Result<()> {
+    let Some(signature) = signature_of(program)? else { return Ok(()) };
+    for index in 0..number(program, signature + 8)? {
+        let blob = signature + number(program, signature + 16 + 8 * index)?;
+        if number(program, blob)? == CODE_DIRECTORY {
+            hash_pages(program, blob)?;
+        }
+    }
+    Ok(())
+}
+
+fn signature_of(program: &[u8]) -> Result<Option<usize>> {
+    let header = MachHeader64::<Endianness>::parse(program, 0)?;
+    let endian = header.endian()?;
+    let mut commands = header.load_commands(endian, program, 0)?;
+    while let Some(command) = commands.next()? {
+        if command.cmd() == LC_CODE_SIGNATURE {
+            return Ok(
+                Some(command.data::<LinkeditDataCommand<_>>()?.dataoff.get(endian) as usize),
+            );
+        }
+    }
+    Ok(None)
+}
+
+fn hash_pages(program: &mut [u8], directory: usize) -> Result<()> {
+    let [flags, hashes, limit, kinds] = [12, 16, 32, 36].map(|at| number(program, directory + at));
+    ensure!(flags? & AD_HOC != 0, "it has been signed with a certificate; do that afterwards");
+    let [32, SHA_256, _, page_bits @ 1..32] = (kinds? as u32).to_be_bytes() else {
+        bail!("its signature has a kind of hash that is not known");
+    };
+    let (hashes, limit) = (directory + hashes?, limit?);
+    ensure!(limit <= hashes && hashes <= program.len(), DAMAGED);
+    let (code, rest) = program.split_at_mut(hashes);
+    for (index, page) in code[..limit].chunks(1 << page_bits).enumerate() {
+        let slot = rest.get_mut(32 * index..32 * (index + 1)).context(DAMAGED)?;
+        slot.copy_from_slice(&Sha256::digest(page));
+    }
+    Ok(())
+}
+
+const DAMAGED: &str = "its signature is damaged";
+
+fn number(program: &[u8], at: usize) -> Result<usize> {
+    let bytes = program.get(at..).and_then(<[u8]>::first_chunk).context(DAMAGED)?;
+    Ok(u32::from_be_bytes(*bytes) as usize)
+}

@@ -1,0 +1,69 @@
+//! The room for a frame table, which the macros reserve in a program's data and `mongoose build`
+//! fills after linking. It is loaded with the program, so no stripper or packer can lose it.
+
+use std::ops::Range;
+
+use super::read::MAGIC;
+use crate::function_map::FunctionMap;
+
+/// `mongoose build` sets this variable for the compiler: to a size in bytes, or to anything else
+/// to have the size estimated.
+pub const VARIABLE: &str = "MONGOOSE_FRAME_ROOM";
+
+const MARK: &[u8; 20] = b"\0MongooseFramesRoom\0";
+/// The mark, and then the room's whole size in four bytes.
+pub const HEADER_LEN: usize = MARK.len() + 4;
+
+/// A room of `LEN` bytes, with its header.
+pub const fn empty<const LEN: usize>() -> [u8; LEN] {
+    let (mut room, size, mut at) = ([0; LEN], (LEN as u32).to_le_bytes(), 0);
+    while at < HEADER_LEN {
+        room[at] = if at < MARK.len() { MARK[at] } else { size[at - MARK.len()] };
+        at += 1;
+    }
+    room
+}
+
+/// What a room holds: a table and then zeros, or only zeros.
+pub fn content(room: &[u8]) -> &[u8] {
+    room.get(HEADER_LEN..).unwrap_or(&[])
+}
+
+/// Where the content of each room lies in a program's file.
+pub fn find_all(program: &[u8]) -> Vec<Range<usize>> {
+    let room_at = |start: usize| {
+        let size = program[start..].strip_prefix(MARK)?.first_chunk()?;
+        let content = start + HEADER_LEN..start.checked_add(u32::from_le_bytes(*size) as usize)?;
+        let bytes = program.get(content.clone())?;
+        (bytes.starts_with(MAGIC) || bytes.iter().all(|&byte| byte == 0)).then_some(content)
+    };
+    (1..program.len())
+        .filter(|&at| program[at] == MARK[1])
+        .filter_map(|at| room_at(at - 1))
+        .collect()
+}
+
+/// A size that holds the table of most programs with this map. It errs on the large side, since
+/// a room that is too small means compiling the program's crate again.
+pub fn estimate(map: &FunctionMap) -> usize {
+    const FOR_ANY_PROGRAM: usize = 2000;
+    const BYTES_PER_LINE: usize = 7;
+    let lines = map
+        .functions()
+        .into_iter()
+        .map(|function| function.lines.1.saturating_sub(function.lines.0) as usize + 1);
+    FOR_ANY_PROGRAM + BYTES_PER_LINE * lines.sum::<usize>()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_room_is_found_and_a_stray_mark_is_not() {
+        let program =
+            [&b"code"[..], MARK, b"\x20\0\0\0and some more text", &empty::<40>(), MARK].concat();
+        let start = program.len() - MARK.len() - 40;
+        assert_eq!(find_all(&program), vec![start + HEADER_LEN..start + 40; 1]);
+    }
+}
