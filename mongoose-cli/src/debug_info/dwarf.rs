@@ -12,7 +12,7 @@ use object::{
     SymbolKind,
 };
 
-use super::{Call, DebugInfo};
+use super::questions::{Call, DebugInfo};
 
 type Slice<'a> = EndianSlice<'a, RunTimeEndian>;
 

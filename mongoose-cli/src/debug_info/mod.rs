@@ -5,40 +5,15 @@
 
 mod dwarf;
 mod pdb;
+mod questions;
 
 use std::fs;
-use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
-use mongoose_format::locate::Locator;
 use object::Object;
 
-pub trait DebugInfo {
-    /// Each function's offsets and demangled name, in order, with no two at one offset.
-    fn functions(&self) -> Result<Vec<(Range<u64>, String)>>;
-
-    /// The folders in which the workspace was built, as far as the debug info tells.
-    fn roots(&self, locator: &Locator) -> Result<Vec<String>>;
-
-    /// The offsets at which the chain of calls can change, in no order. Only those parts of the
-    /// program give any which have code from a file that `is_own`.
-    fn boundaries(&self, is_own: &dyn Fn(&str) -> bool) -> Result<Vec<u64>>;
-
-    /// Visits the calls that are under way at `offset`, the innermost first.
-    fn each_call_at(&self, offset: u64, visit: &mut dyn FnMut(Call)) -> Result<()>;
-}
-
-/// A function, or one inlined copy of one, and the place that it has got to.
-pub struct Call<'a> {
-    /// It tells this copy from the others in the same outermost function.
-    pub instance: Option<u64>,
-    /// The name is slow to make, and seldom wanted.
-    pub name: &'a dyn Fn() -> String,
-    pub file: Option<&'a str>,
-    pub line: Option<u32>,
-    pub column: Option<u32>,
-}
+pub use questions::{Call, DebugInfo};
 
 const UNREADABLE: &str = "its debug info cannot be read";
 

@@ -33,6 +33,12 @@ impl<'a> Modules<'a> {
         Some((self.here.iter().find(same).filter(|here| is_program(here))?, offset))
     }
 
+    /// Whether it is in std's own library, which a program has under `-C prefer-dynamic`.
+    pub fn is_in_std(&self, address: usize) -> bool {
+        let is_std = |name: &[u8]| name.strip_prefix(b"lib").unwrap_or(name).starts_with(b"std-");
+        self.locate(address).is_some_and(|(module, _)| is_std(&module.name))
+    }
+
     pub fn is_in_program(&self, address: usize) -> bool {
         self.locate(address).is_some_and(|(module, _)| is_program(module))
     }

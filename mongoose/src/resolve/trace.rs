@@ -135,7 +135,7 @@ impl Resolver<'_> {
         let is_complete =
             symbols.iter().any(|symbol| symbol.origin == Origin::Compiler && symbol.file.is_some());
         trace.has_gaps |= !is_complete && self.modules.is_in_program(address);
-        if symbols.is_empty() {
+        if symbols.is_empty() && !self.modules.is_in_std(address) {
             trace.frames.push(Named { frame: self.unresolved(address), first_line: None });
         }
         for symbol in symbols.into_iter().rev() {

@@ -1,6 +1,7 @@
 //! The `mongoose` command.
 
 mod archives;
+mod build;
 mod collectors;
 mod explain;
 mod messy_input;
@@ -48,9 +49,10 @@ impl Answer {
     }
 }
 
+static DESK: LazyLock<PathBuf> =
+    LazyLock::new(|| workspace("desk", "-p mongoose-cli").join("mongoose"));
+
 fn command(place: &Place, arguments: &str) -> Command {
-    static DESK: LazyLock<PathBuf> =
-        LazyLock::new(|| workspace("desk", "-p mongoose-cli").join("mongoose"));
     let mut command = place.command(&*DESK, arguments);
     command.env("TZ", "UTC0");
     command

@@ -23,7 +23,9 @@ fn shell(place: &Place, script: &str) -> String {
 
 fn names_the_segfault(place: &Place, program: &str) -> bool {
     let (incident, stderr) = crash(&place.path(program), "write");
-    assert_eq!(incident.function().is_none(), stderr.contains("a later `strip` has removed it"));
+    for text in [stderr, incident.to_string()] {
+        assert_eq!(incident.function().is_none(), text.contains("a later `strip` has removed it"));
+    }
     incident.function() == Some("planted::crashes::write")
 }
 
@@ -58,6 +60,31 @@ fn it_takes_a_program_at_a_fixed_address_or_with_compressed_or_full_debug_info()
         let name = strip(&stripped, &program).file_name().unwrap().to_owned();
         assert!(names_the_segfault(&stripped, name.to_str().unwrap()), "{program:?}");
     }
+}
+
+#[test]
+fn a_static_program_from_gnu_ld_stays_valid() {
+    let own_flags =
+        &["-Ctarget-feature=+crt-static", "-Crelocation-model=static", "-Clink-arg=-fuse-ld=bfd"];
+    let place = Place::new();
+    strip(&place, &planted(Build { name: "static", own_flags, ..Build::DEBUG }));
+    let said =
+        shell(&place, "readelf -SW planted 2>&1; objdump -h planted 2>&1; strip planted 2>&1");
+    assert_has(&said, ".rela.plt");
+    ["Warning", "warning", "Error"].iter().for_each(|complaint| assert_lacks(&said, complaint));
+    assert!(names_the_segfault(&place, "planted"));
+}
+
+#[test]
+#[ignore = "needs patchelf"]
+fn it_warns_if_patchelf_has_kept_it_from_making_the_program_small() {
+    let place = with_original();
+    shell(
+        &place,
+        "patchelf --set-rpath /opt/planted/a/path/that/is/longer/than/any/before original",
+    );
+    assert_has(&ask(&place, "strip original").stderr, "run that tool after this one");
+    assert!(names_the_segfault(&place, "original"));
 }
 
 #[test]

@@ -147,6 +147,22 @@ fn without_lines_that_option_warns_and_falls_back_to_the_location() {
 }
 
 #[test]
+fn with_std_in_a_library_of_its_own_the_failing_frame_is_there_once() {
+    let program =
+        planted(Build { name: "dynamic", own_flags: &["-Cprefer-dynamic"], ..Build::DEBUG });
+    let libraries = succeed(Command::new("rustc").args(["--print", "target-libdir"]));
+    for bug in bugs("own") {
+        let place = Place::new();
+        place.command(&program, &bug).env("LD_LIBRARY_PATH", libraries.trim()).output().unwrap();
+        let [dynamic] = place.json_log("log").try_into().unwrap();
+        let count = |incident: &Incident| {
+            incident.traceback().iter().filter(|frame| frame.in_app()).count()
+        };
+        assert_eq!(count(&dynamic), count(&crash(&planted(Build::DEBUG), &bug).0), "{dynamic}");
+    }
+}
+
+#[test]
 fn under_the_default_option_no_number_changes() {
     let (programs, place) = (crate::identifier::shop("bugs").build(Build::LINES), Place::new());
     strip(&place, &programs.join("shop"));

@@ -167,16 +167,27 @@ impl Project {
     }
 
     pub fn cargo(&self, arguments: &str) -> Command {
+        let (subcommand, rest) = arguments.split_once(' ').unwrap_or((arguments, ""));
+        let mut cargo = self.tool(Path::new(env!("CARGO")), subcommand);
+        cargo.arg(format!("--config={ROOT}/tests/e2e/support/profiles.toml"));
+        cargo.args(rest.split_terminator(' '));
+        cargo
+    }
+
+    /// The folder for what Cargo has finished.
+    pub fn target(&self) -> PathBuf {
+        target_of(&self.name)
+    }
+
+    /// Runs Cargo, or a program that runs Cargo, in the project's folder.
+    pub fn tool(&self, program: &Path, arguments: &str) -> Command {
         // The workspace's lock file chooses the versions.
         if !self.dir.join("Cargo.lock").exists() {
             fs::copy(Path::new(ROOT).join("Cargo.lock"), self.dir.join("Cargo.lock")).unwrap();
         }
         // The compiler gives way to the programs of other tests, which have deadlines to meet.
         let mut cargo = Command::new("nice");
-        cargo.args(["-n", "5", env!("CARGO")]).current_dir(&self.dir);
-        let mut arguments = arguments.split(' ');
-        cargo.args(arguments.next());
-        cargo.arg(format!("--config={ROOT}/tests/e2e/support/profiles.toml")).args(arguments);
+        cargo.args(["-n", "5"]).arg(program).args(arguments.split(' ')).current_dir(&self.dir);
         for (name, _) in std::env::vars_os() {
             let is_inherited =
                 ["CARGO_PKG", "CARGO_MANIFEST", "CARGO_PROFILE", "NEXTEST", "RUSTFLAGS"];

@@ -3,6 +3,7 @@
 #![cfg(all(target_os = "linux", target_arch = "x86_64"))]
 
 #[allow(dead_code, reason = "the test for Mach-O shares it")]
+mod disassembly;
 mod process;
 #[allow(dead_code, reason = "this is the test of one part")]
 #[path = "../../../mongoose/src/sys/unix/unwind/mod.rs"]
@@ -12,10 +13,11 @@ use std::ops::Range;
 use std::sync::LazyLock;
 use std::{env, fs};
 
+use disassembly::{CallSite, calls_in, output_of};
 use object::LittleEndian as Endian;
 use object::elf::{FileHeader64, PF_X, PT_GNU_EH_FRAME, PT_LOAD};
 use object::read::elf::{FileHeader, ProgramHeader};
-use process::{CallSite, Process, calls_in, frames_from, output_of};
+use process::{Process, frames_from};
 use unwind::calls::{Call, call_before};
 use unwind::elf::{Images, Tables, Unwinder};
 use unwind::registers::{Processor, Registers};

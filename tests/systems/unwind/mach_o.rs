@@ -1,6 +1,7 @@
 //! The code that reads a macOS process, on a real program for Apple Silicon whose path is in
 //! `MACH_O_PROGRAM`. The program is stripped and laid out as dyld would, and its stacks are made up.
 
+mod disassembly;
 mod process;
 #[allow(dead_code, reason = "this is the test of one part")]
 #[path = "../../../mongoose/src/sys/unix/unwind/mod.rs"]
@@ -9,10 +10,11 @@ mod unwind;
 use std::sync::LazyLock;
 use std::{env, fs};
 
+use disassembly::{CallSite, calls_in, output_of};
 use object::LittleEndian as Endian;
 use object::macho::MachHeader64;
 use object::read::macho::{MachHeader, Segment};
-use process::{CallSite, Process, calls_in, frames_from, output_of};
+use process::{Process, frames_from};
 use unwind::calls::{Call, call_before};
 use unwind::registers::{Processor, Registers};
 use unwind::walk::{Found, Frame};
