@@ -17,7 +17,7 @@ pub struct Contender {
     pub project: Project,
     pub plain: PathBuf,
     pub stripped: PathBuf,
-    /// Built with line tables, and then stripped: Mongoose's by `mongoose strip`.
+    /// As it is best shipped: Mongoose's from `mongoose build`, and the others stripped.
     pub shipped: PathBuf,
     /// Whatever it writes or sends ends up here.
     pub reports: PathBuf,
@@ -46,9 +46,7 @@ impl Contender {
             &format!("mod subject;\n{attribute}\nfn main() {{ {set_up} subject::run(); }}\n"),
         );
         let (plain, stripped) = (project.release("plain", ""), project.stripped());
-        let with_lines = project.release("lines", "-Cdebuginfo=line-tables-only -Cstrip=none");
-        let shipped =
-            if name == "mongoose" { add_frame_table(with_lines) } else { strip(&with_lines) };
+        let shipped = if name == "mongoose" { project.shipped() } else { stripped.clone() };
         let reports = project.dir.join("reports");
         let contender = Self {
             name,
@@ -102,13 +100,6 @@ pub fn strip(executable: &Path) -> PathBuf {
     let copy = executable.with_extension("small");
     assert!(Command::new("strip").arg(executable).arg("-o").arg(&copy).status().unwrap().success());
     copy
-}
-
-fn add_frame_table(executable: PathBuf) -> PathBuf {
-    let mut cargo = Command::new(env!("CARGO"));
-    cargo.args(["run", "-q", "-p", "mongoose-cli", "--", "strip"]).arg(&executable);
-    assert!(cargo.stdout(Stdio::null()).status().unwrap().success());
-    executable
 }
 
 /// An HTTP server on loopback that accepts everything, and keeps the latest body as a file.

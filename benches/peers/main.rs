@@ -54,7 +54,7 @@ fn times(contenders: &[Contender]) {
         ("Start and exit", |it| &it.plain, "healthy", 2000),
         ("Panic to exit", |it| &it.plain, "panic", 500),
         ("Panic to exit, with `strip = true`", |it| &it.stripped, "panic", 500),
-        ("Panic to exit, after `mongoose strip` or `strip`", |it| &it.shipped, "panic", 500),
+        ("Panic to exit, as shipped", |it| &it.shipped, "panic", 500),
         ("Segfault to exit", |it| &it.plain, "segfault", 500),
         ("2,000 caught panics", |it| &it.plain, "catch-many", 40),
     ];
@@ -84,7 +84,7 @@ fn builds(contenders: &[Contender]) {
             contenders.iter().map(stripped_later).collect(),
         ),
         (
-            "Added after `mongoose strip` or `strip`",
+            "Added as shipped",
             contenders.iter().map(|contender| contender.shipped.clone()).collect(),
         ),
     ] {
@@ -101,5 +101,10 @@ fn builds(contenders: &[Contender]) {
     print_row(
         "Clean release build, CPU",
         medians.iter().map(|time| format!("{:.1} s", time.as_secs_f64())),
+    );
+    let [shipping, plain] = contenders[1].project.clean_shipping_cpu();
+    println!(
+        "\n`mongoose build` takes {:.2} × the CPU of Cargo with line tables",
+        shipping.div_duration_f64(plain)
     );
 }

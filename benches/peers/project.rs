@@ -3,7 +3,8 @@
 use std::collections::BTreeSet;
 use std::fs;
 use std::path::{Path, PathBuf};
-use std::process::Command;
+use std::process::{Command, Stdio};
+use std::sync::LazyLock;
 use std::time::Duration;
 
 use crate::timing;
@@ -55,6 +56,37 @@ impl Project {
     /// What `strip = true` gives, without building the dependencies again.
     pub fn stripped(&self) -> PathBuf {
         self.release("stripped", "-Cstrip=symbols")
+    }
+
+    pub fn shipped(&self) -> PathBuf {
+        static DESK: LazyLock<PathBuf> = LazyLock::new(|| {
+            let target = Path::new(env!("CARGO_TARGET_TMPDIR")).parent().unwrap();
+            let mut cargo = Command::new(env!("CARGO"));
+            assert!(
+                cargo
+                    .args(["build", "-q", "--release", "-p", "mongoose-cli"])
+                    .status()
+                    .unwrap()
+                    .success()
+            );
+            target.join("release/mongoose")
+        });
+        let mut desk = Command::new(&*DESK);
+        desk.args(["build", "-q", "--out-dir=ship"])
+            .current_dir(&self.dir)
+            .env_remove("CARGO_TARGET_DIR");
+        assert!(desk.stdout(Stdio::null()).status().unwrap().success());
+        self.dir.join("ship/subject")
+    }
+
+    /// The CPU time of `mongoose build` from nothing, and that of Cargo with line tables.
+    pub fn clean_shipping_cpu(&self) -> [Duration; 2] {
+        self.cargo("clean");
+        let lines = "build --release --config=profile.release.debug='line-tables-only'";
+        [
+            timing::children_cpu(|| drop(self.shipped())),
+            timing::children_cpu(|| drop(self.cargo(lines))),
+        ]
     }
 
     pub fn dependency_count(&self) -> usize {

@@ -110,7 +110,7 @@ pub use runtime::entry::{Guard, stop};
 /// | Option | Meaning |
 /// |---|---|
 /// | `extended` | Show `501-40375-72`: the version, the identifier and the line modulo 100. |
-/// | `identifier = "caller"` | Number a panic inside std or a dependency by your function that led there. The default, `"function"`, numbers it by its location. This needs lines: debug info, or the table that `mongoose strip` adds. |
+/// | `identifier = "caller"` | Number a panic inside std or a dependency by your function that led there. The default, `"function"`, numbers it by its location. This needs lines: debug info, or the table that `mongoose build` adds. |
 /// | `identifier = "call_path"` | Number a bug by all of your functions on the stack. This needs lines too, to be stable. |
 /// | `exit_code = N` | The status after a panic, in place of 101. |
 /// | `report_errors` | An `Err` from `main` is a fatal incident too, with the number of the function that worded it. |

@@ -33,13 +33,21 @@ fn main() {
 const PROFILES: &str = "[profile.release]\nopt-level = 0\nstrip = true\n\
     [profile.small]\ninherits = 'release'\nopt-level = 1\nlto = true\npanic = 'abort'\nsplit-debuginfo = 'packed'";
 
-/// A package with the programs `shop`, and `plain`, which does not use Mongoose.
-///
-/// Cargo takes packages of one name for the same if they share a build folder. So the tests take
-/// turns, and each begins with sources that are newer than anything built.
-fn shop(folder: &str) -> Project {
+/// An empty folder for a package named `shop`. Cargo takes packages of one name for the same if they
+/// share a build folder. So the tests take turns, and each begins with sources that are new.
+pub fn new_shop(folder: &str) -> Project {
     let project = Project::new("shipped").within(folder);
     let _ = fs::remove_dir_all(&project.dir);
+    project
+}
+
+pub fn ship(project: &Project, out_dir: &Path) {
+    succeed(build(project, "--bin shop --out-dir").arg(out_dir));
+}
+
+/// A package with the programs `shop`, and `plain`, which does not use Mongoose.
+fn shop(folder: &str) -> Project {
+    let project = new_shop(folder);
     let package = "[package]\nname = 'shop'\nversion = '1.0.0'\nedition = '2024'\n[workspace]";
     let rest = "[features]\nbroken = []\n[dependencies]\nmongoose.path = '@MONGOOSE@'";
     project.write("Cargo.toml", &format!("{package}\n{rest}\n{PROFILES}"));
@@ -127,7 +135,7 @@ fn it_works_whatever_the_profile_says_and_takes_cargos_options() {
 #[ignore = "needs llvm, elfutils and patchelf"]
 fn the_table_survives_any_stripper_and_needs_no_proc() {
     let (project, place) = (shop("usual"), Place::new());
-    succeed(build(&project, "--bin shop --out-dir").arg(place.path("")));
+    super::ship(&project, &place.path(""));
     for tool in [
         "strip",
         "llvm-strip",
@@ -213,7 +221,7 @@ fn a_failure_has_its_cause_and_leaves_the_output_folder_as_it_was() {
 
     // A limit on the size of files fails a write as a full disk does. Cargo has nothing to write.
     project.write("src/main.rs", &format!("{SHOP}\nfn _new() {{}}"));
-    succeed(build(&project, "--bin shop --out-dir").arg(Place::new().path("")));
+    super::ship(&project, &Place::new().path(""));
     let mut full = project.tool(Path::new("/bin/sh"), "-c");
     full.arg("trap '' XFSZ; ulimit -f 1000; exec \"$0\" build --bin shop").arg(&*DESK);
     fails(&mut full, &["shop.debug cannot be written: File too large"]);
@@ -233,7 +241,7 @@ fn a_failure_has_its_cause_and_leaves_the_output_folder_as_it_was() {
 fn ctrl_c_delivers_nothing() {
     let (project, place) = (shop("interrupted"), Place::new());
     let started = place.path("started");
-    succeed(build(&project, "--bin shop --out-dir").arg(place.path("out")));
+    super::ship(&project, &place.path("out"));
     let wait = "std::thread::sleep(std::time::Duration::from_secs(600))";
     project.write(
         "build.rs",
