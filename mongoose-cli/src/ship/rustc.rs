@@ -121,7 +121,8 @@ impl Rustc {
             // rustc makes the dSYM first, and signs the program again once it has stripped it.
             &["-Csplit-debuginfo=packed", "-Cstrip=symbols"]
         } else if has("target_env=\"msvc\"") {
-            &["-Clink-arg=/Brepro"]
+            // The linker would give functions with the same code one address, and so one number.
+            &["-Clink-arg=/OPT:NOICF", "-Clink-arg=/Brepro"]
         } else if has("windows") {
             &["-Clink-arg=-Wl,--build-id,--no-insert-timestamp"]
         } else {

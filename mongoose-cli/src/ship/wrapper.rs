@@ -29,10 +29,20 @@ pub fn is_wanted(arguments: &[OsString]) -> bool {
     let is_wrapper = |word: &OsString| {
         env::var_os(receipt::FOLDER_VARIABLE).is_some() && !crate::arguments::is_known(word)
     };
-    arguments.first().is_some_and(|first| is_compiler(first) || is_wrapper(first))
+    arguments
+        .first()
+        .is_some_and(|first| is_compiler(first) || is_wrapper(first) || is_question(first))
 }
 
-pub fn run(arguments: Vec<OsString>) -> Result<ExitCode> {
+/// sccache asks these of whatever it is in front of, and refuses a program that does not answer.
+fn is_question(word: &OsString) -> bool {
+    word == "-vV" || word.as_encoded_bytes().starts_with(b"--print")
+}
+
+pub fn run(mut arguments: Vec<OsString>) -> Result<ExitCode> {
+    if arguments.first().is_some_and(is_question) {
+        arguments.insert(0, env::var_os("RUSTC").unwrap_or_else(|| "rustc".into()));
+    }
     // If `mongoose` is in the chain of wrappers twice, the outer one does the work.
     let is_outer = env::var_os(IS_WRAPPED).is_none();
     let inner = env::var_os(INNER_VARIABLE).filter(|inner| is_outer && !inner.is_empty());

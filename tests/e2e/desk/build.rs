@@ -268,6 +268,8 @@ fn as_a_wrapper_it_gives_an_installed_program_its_table() {
     let answer = Answer::of(install.arg(place.path("")).env("RUSTC_WORKSPACE_WRAPPER", &*DESK));
     assert_has(&answer.stderr, "plain does not use Mongoose, and is built as Cargo would");
     assert_has_tracebacks(&place.path("bin/shop"));
+    // sccache asks this before it runs the wrapper.
+    assert_has(&succeed(Command::new(&*DESK).arg("-vV")), "\nhost: ");
     assert_has(&ask(&place, "strip bin/shop").stderr, "`mongoose build` has made it");
 }
 
