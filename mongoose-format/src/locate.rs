@@ -2,6 +2,7 @@
 
 use crate::function_map::{File, Function, FunctionMap, Position};
 use crate::paths::{self, CrateFile};
+use crate::text;
 
 /// The function map, with what it takes to match the compiler's paths to the map's.
 #[derive(Default)]
@@ -86,6 +87,11 @@ impl<'a> Locator<'a> {
     /// Names a file that no function of the map accounts for.
     pub fn crate_file(&self, spelled: &str) -> CrateFile {
         let path = paths::normalize(spelled);
+        // The hash tells nothing, so the alias goes by the commit that follows it.
+        let in_git =
+            path.strip_prefix(paths::TRIMMED_GIT).and_then(|rest| text::split_once(rest, "/"));
+        let without_hash = in_git.map(|(_, rest)| text::join(&[paths::TRIMMED_GIT, rest], ""));
+        let path = without_hash.and_then(|path| self.unaliased(&path).next()).unwrap_or(path);
         let unaliased = self.unaliased(&path).next();
         let label = self.file(&path).map(|file| file.path.text);
         let label = label.or(unaliased.as_deref()).unwrap_or(&path);

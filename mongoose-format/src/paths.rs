@@ -2,6 +2,9 @@
 
 use crate::text;
 
+/// Under `trim-paths`, a git dependency's files are in this folder, then a hash, then the commit.
+pub const TRIMMED_GIT: &str = "/cargo/git/";
+
 /// Forward slashes only, with `.` and `..` folded.
 pub fn normalize(spelled: &str) -> String {
     let mut parts: Vec<&str> = Vec::new();
@@ -34,6 +37,8 @@ pub fn is_in_std(path: &str) -> bool {
 /// Whether a normalised folder is that of a package which Cargo fetched.
 pub fn is_fetched(dir: &str) -> bool {
     text::contains(dir, "/registry/src/")
+        || dir.starts_with("/cargo/registry/")
+        || dir.starts_with(TRIMMED_GIT)
         || text::contains(dir, "/git/checkouts/")
         || matches!(text::split_by(dir, '/')[..], [.., "vendor", _, _])
 }
@@ -70,12 +75,19 @@ impl CrateFile {
 fn package_at<'a>(parts: &[&'a str], at: usize) -> Option<&'a str> {
     let (part, next) = (parts[at], parts[at + 1]);
     let above = |levels| at.checked_sub(levels).map(|above| parts[above]);
-    if above(2) == Some("checkouts") {
-        // `checkouts/NAME-HASH/REVISION/`
+    let is_hash =
+        |text: &str| text.len() == 16 && text.bytes().all(|byte| byte.is_ascii_hexdigit());
+    // `checkouts/NAME-HASH/REVISION/`, of which `trim-paths` may leave the last two.
+    let is_trimmed = at == 1 && parts[0].rsplit_once('-').is_some_and(|(_, hash)| is_hash(hash));
+    if above(2) == Some("checkouts") || is_trimmed {
         return without_hash(above(1)?);
     }
     if next == "out" && above(1) == Some("build") {
         return without_hash(part);
+    }
+    // From Cargo 1.100 on, it is `build/NAME/HASH/out`.
+    if next == "out" && above(2) == Some("build") && is_hash(part) {
+        return above(1);
     }
     let by_position = next == "src" || above(1) == Some("vendor");
     without_version(part).or((by_position && !part.is_empty()).then_some(part))
@@ -136,7 +148,14 @@ mod tests {
                     "library/core/src/str/mod.rs",
                 ],
             ),
-            ("shop/out/made.rs", &["/w/target/debug/build/shop-0123456789abcdef/out/made.rs"]),
+            (
+                "shop/out/made.rs",
+                &[
+                    "/w/target/debug/build/shop-0123456789abcdef/out/made.rs",
+                    "/home/ann/src/target/debug/build/shop/0123456789abcdef/out/made.rs",
+                    "/cargo/build-dir/debug/build/shop/0123456789abcdef/out/made.rs",
+                ],
+            ),
             ("unknown/loose.rs", &["/home/ann/loose.rs", "loose.rs"]),
         ];
         for (expected, spellings) in groups {

@@ -36,6 +36,8 @@ pub struct Invocation {
     /// The compiled libraries that the crate names, and the folders of those that they name.
     pub externs: Vec<PathBuf>,
     pub dependency_dirs: Vec<PathBuf>,
+    /// Whether Cargo's `trim-paths` is on.
+    pub trims_paths: bool,
     /// Each `--remap-path-prefix`, in order.
     pub remaps: Vec<(PathBuf, PathBuf)>,
 }
@@ -88,6 +90,7 @@ impl Invocation {
                 .iter()
                 .filter_map(|dir| Some(dir.strip_prefix("dependency=")?.into()))
                 .collect(),
+            trims_paths: arguments.iter().any(|argument| argument.contains("remap-path-scope")),
             remaps: values("--remap-path-prefix")
                 .iter()
                 .filter_map(|remap| remap.rsplit_once('='))

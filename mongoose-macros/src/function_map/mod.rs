@@ -18,6 +18,7 @@ mod scan;
 #[cfg(test)]
 mod tests;
 mod tokens;
+mod trimmed;
 mod wordings;
 
 use std::collections::{BTreeSet, HashSet};
@@ -62,6 +63,7 @@ fn build(
         let crates = packages::own_crates(invocation);
         let labels = Labels::new(&invocation.base, &crates);
         let extras = Extras { tests: invocation.with_tests, wordings: with_wordings };
+        aliases.extend(trimmed::aliases(invocation, &crates, &labels));
         let mut visited = HashSet::new();
         for krate in &crates {
             let manifest = krate.package_dir.join("Cargo.toml");

@@ -13,6 +13,8 @@ pub struct Crate {
     pub name: String,
     pub root: PathBuf,
     pub package_dir: PathBuf,
+    /// Its package's name and version, as in `shop-engine-1.2.0`.
+    pub release: String,
     /// From a registry, or vendored.
     pub is_fetched: bool,
 }
@@ -57,16 +59,34 @@ pub fn own_crates(invocation: &Invocation) -> Vec<Crate> {
         let root = normalize(&dir.join(manifest.get(&["lib", "path"]).unwrap_or("src/lib.rs")));
         if root.is_file() {
             let name = manifest.get(&["lib", "name"]).unwrap_or(package).replace('-', "_");
-            crates.push(Crate { name, root, is_fetched: fetched.contains(&dir), package_dir: dir });
+            let version = manifest.get(&["package", "version"]).map(str::to_owned);
+            let version = version.or_else(|| workspace_version(&dir)).unwrap_or("0.0.0".to_owned());
+            let release = format!("{package}-{version}");
+            crates.push(Crate {
+                name,
+                root,
+                release,
+                is_fetched: fetched.contains(&dir),
+                package_dir: dir,
+            });
         }
     }
     crates.push(Crate {
         name: invocation.crate_name.clone(),
         root: invocation.root.clone(),
         package_dir: invocation.package_dir.clone(),
+        release: String::new(),
         is_fetched: false,
     });
     crates
+}
+
+/// What `version.workspace = true` stands for.
+fn workspace_version(dir: &Path) -> Option<String> {
+    dir.ancestors().find_map(|root| {
+        let manifest = Manifest::read(&root.join("Cargo.toml"))?;
+        manifest.get(&["workspace", "package", "version"]).map(str::to_owned)
+    })
 }
 
 /// The `[workspace.dependencies]` of each folder asked about, so that each is read once.

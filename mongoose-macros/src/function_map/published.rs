@@ -1,8 +1,8 @@
 //! Finds a program's own libraries after publishing has turned them into registry dependencies.
 //!
 //! Cargo keeps the manifest as it was written, in `Cargo.toml.orig`. A dependency is the
-//! program's own if it had a `path` there, or was inherited from the workspace and names the same
-//! `repository`, or is listed in `package.metadata.mongoose.crates`.
+//! program's own if it had a `path` there, or was inherited from the workspace and comes from
+//! the same repository, or is listed in `package.metadata.mongoose.crates`.
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -21,7 +21,7 @@ pub fn own_packages(
     let listed: Vec<&str> = manifest.all(&["package", "metadata", "mongoose", "crates"]).collect();
     let written =
         Manifest::read(&dir.join("Cargo.toml.orig")).unwrap_or_default().dependencies(false);
-    let repository = manifest.get(&["package", "repository"]);
+    let origin = Origin::of(dir, manifest);
 
     let mut unpacked = None;
     let mut own = Vec::new();
@@ -29,7 +29,7 @@ pub fn own_packages(
         let written = written.get(name);
         let certain = listed.contains(&dependency.package.as_str())
             || written.is_some_and(|written| written.path.is_some());
-        let possible = repository.is_some() && written.is_some_and(|written| written.inherited);
+        let possible = written.is_some_and(|written| written.inherited);
         if !certain && !possible {
             continue;
         }
@@ -47,7 +47,7 @@ pub fn own_packages(
                     package("version").unwrap_or(""),
                     dependency.version.as_deref().unwrap_or("*"),
                 )
-                && (certain || package("repository") == repository)
+                && (certain || origin.is_same(&Origin::of(folder, &found)))
             {
                 versions.push((folder, found));
             }
@@ -59,6 +59,43 @@ pub fn own_packages(
         own.extend(chosen.map(|(folder, _)| (*folder).clone()));
     }
     own
+}
+
+/// Where a package was published from, as far as it says.
+struct Origin {
+    repository: Option<String>,
+    commit: Option<String>,
+}
+
+impl Origin {
+    fn of(dir: &Path, manifest: &Manifest) -> Self {
+        let noted = fs::read_to_string(dir.join(".cargo_vcs_info.json")).unwrap_or_default();
+        let commit = noted.split('"').skip_while(|word| *word != "sha1").nth(2);
+        let repository = manifest.get(&["package", "repository"]).map(repository_of);
+        Self {
+            repository: repository.filter(|name| !name.is_empty()),
+            commit: commit.map(str::to_owned),
+        }
+    }
+
+    fn is_same(&self, other: &Self) -> bool {
+        let agree = |ours: &Option<String>, theirs| ours.is_some() && ours == theirs;
+        agree(&self.repository, &other.repository) || agree(&self.commit, &other.commit)
+    }
+}
+
+/// The repository that an address leads to. Many a crate gives the address of its own folder.
+fn repository_of(address: &str) -> String {
+    let address = address.to_lowercase();
+    let address = address.split_once("://").map_or(&*address, |(_, rest)| rest);
+    let parts =
+        address.trim_start_matches("www.").split(['/', '#', '?']).filter(|part| !part.is_empty());
+    // A folder's address goes on with one of these words, after the host, the owner and the name.
+    let is_repository =
+        |(at, part): &(usize, &str)| *at < 3 || !["-", "blob", "src", "tree"].contains(part);
+    let parts: Vec<&str> =
+        parts.enumerate().take_while(is_repository).map(|(_, part)| part).collect();
+    parts.join("/").trim_end_matches(".git").to_owned()
 }
 
 /// Scores how likely it is that Cargo compiled this version of a package, which Cargo does not tell

@@ -4,6 +4,7 @@ mod archives;
 mod build;
 mod collectors;
 mod explain;
+mod fuzz;
 mod messy_input;
 mod moved;
 mod notes;

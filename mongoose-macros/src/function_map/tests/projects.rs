@@ -4,6 +4,8 @@ use std::collections::HashSet;
 use std::fs;
 use std::path::Path;
 
+use mongoose_format::function_map::FunctionMap;
+use mongoose_format::locate::Locator;
 use tempfile::TempDir;
 
 use super::super::invocation::Invocation;
@@ -32,6 +34,7 @@ fn invocation(base: &Path, package: &str) -> Invocation {
         lacks_lines: false,
         externs: Vec::new(),
         dependency_dirs: Vec::new(),
+        trims_paths: false,
         remaps: Vec::new(),
     }
 }
@@ -162,6 +165,67 @@ fn a_published_program_finds_its_own_libraries() {
     }
     let found = crate_names(&invocation(&dir.path().join("app-1.0.0"), ""));
     assert_eq!(found, ["app", "app_inherited", "app_listed", "app_path"]);
+}
+
+#[test]
+fn an_inherited_dependency_is_the_programs_own_if_it_comes_from_its_repository() {
+    let libraries = [
+        ("folder", "https://github.com/Ann/shop/tree/main/src/folder", ""),
+        ("suffixed", "http://www.github.com/ann/shop.git/", ""),
+        ("unnamed", "", "1d9e"),
+        ("neighbour", "https://github.com/ann/shop-extras", "77aa"),
+        ("tree", "https://github.com/ann/tree", ""),
+        ("silent", "", ""),
+    ];
+    let table = |entry: &str| libraries.map(|(name, ..)| format!("{name}{entry}\n")).concat();
+    let app =
+        "package = { name = 'app', repository = 'https://github.com/ann/shop' }\n[dependencies]\n";
+    let dir = tree(&[
+        ("app-1.0.0/Cargo.toml", &format!("{app}{}", table(" = '1'"))),
+        ("app-1.0.0/Cargo.toml.orig", &format!("{app}{}", table(".workspace = true"))),
+        ("app-1.0.0/.cargo_vcs_info.json", r#"{ "git": { "sha1": "1d9e" } }"#),
+    ]);
+    for (name, repository, commit) in libraries {
+        let folder = dir.path().join(format!("{name}-1.0.0"));
+        let package = format!(
+            "package = {{ name = '{name}', version = '1.0.0', repository = '{repository}' }}"
+        );
+        fs::create_dir_all(folder.join("src")).unwrap();
+        fs::write(folder.join("Cargo.toml"), package).unwrap();
+        fs::write(folder.join("src/lib.rs"), "").unwrap();
+        if !commit.is_empty() {
+            fs::write(
+                folder.join(".cargo_vcs_info.json"),
+                format!(r#"{{"git":{{"sha1":"{commit}"}}}}"#),
+            )
+            .unwrap();
+        }
+    }
+    let found = crate_names(&invocation(&dir.path().join("app-1.0.0"), ""));
+    assert_eq!(found, ["app", "folder", "suffixed", "unnamed"]);
+}
+
+#[test]
+fn with_trimmed_paths_every_package_outside_the_workspace_keeps_its_keys() {
+    let dir = tree(&[
+        ("ws/Cargo.toml", "package.name = 'app'\ndependencies.engine.path = '../far/motor'"),
+        ("ws/Cargo.lock", "source = \"git+https://github.com/ann/Md-5.git?branch=x#a1b2c3d4e5f6\""),
+        ("far/Cargo.toml", "workspace.package.version = '1.2.0'"),
+        ("far/motor/Cargo.toml", "package = { name = 'engine', version.workspace = true }"),
+        ("far/motor/src/lib.rs", "fn start() {}"),
+    ]);
+    let invocation = Invocation { trims_paths: true, ..invocation(&dir.path().join("ws"), "") };
+    let embedded = build(Some(&invocation), "app", "1.0.0", false);
+    let aliases: Vec<_> = embedded.aliases.iter().map(|(from, to)| (&**from, &**to)).collect();
+    let locator = Locator::new(FunctionMap::parse(&embedded.blob).unwrap(), &aliases);
+    for file in ["engine-1.2.0/src/lib.rs", "/cargo/deps/engine-1.2.0/src/lib.rs"] {
+        assert_eq!(locator.function_at(file, (1, 12)).unwrap().path, "engine::start");
+    }
+    for file in
+        ["/cargo/git/0123456789abcdef/a1b2c3d/src/a.rs", "md-5-0123456789abcdef/a1b2c3d/src/a.rs"]
+    {
+        assert_eq!(locator.crate_file(file).path(), "md_5/src/a.rs");
+    }
 }
 
 #[test]
