@@ -70,11 +70,13 @@ pub struct NamedFrame {
 impl<'a> Locator<'a> {
     /// Names the frame that `symbol` describes. Returns `None` if it is Rust's or Mongoose's own.
     pub fn name_frame(&self, symbol: &Symbol) -> Option<NamedFrame> {
+        if symbol.origin != Origin::Compiler {
+            return self.name_table_frame(symbol);
+        }
         let name = symbol::clean(&symbol.name);
         let mut frame = NamedFrame::default();
         let by_line = self.by_line(symbol, &name);
-        let is_from_table = matches!(symbol.origin, Origin::Table | Origin::TableWithoutLine);
-        if symbol.origin == Origin::Table || (by_line.is_some() && !is_from_table) {
+        if by_line.is_some() {
             frame.line = symbol.line;
         }
         // Under the v0 mangling, the shim that calls a closure or a function is named after its
@@ -92,12 +94,6 @@ impl<'a> Locator<'a> {
             return Some(frame);
         }
 
-        if symbol.origin != Origin::Compiler {
-            // Derived code, for example, is in the user's file but in none of its functions.
-            (frame.file, frame.in_app) = (symbol.file.clone(), true);
-            return is_from_table.then_some(frame);
-        }
-
         let file = symbol.file.as_deref().map(|file| self.crate_file(file));
         let crates = [symbol::crate_of(&name), file.as_ref().map(|file| file.crate_name.as_str())];
         let is_own = |name: &str| self.map.crates.iter().any(|krate| krate.name == name);
@@ -110,6 +106,20 @@ impl<'a> Locator<'a> {
         frame.line = symbol.line;
         frame.function = Some(name).filter(|name| !name.is_empty());
         Some(frame)
+    }
+
+    /// The same for a symbol from the frame table. A build that has no other needs only this code.
+    pub fn name_table_frame(&self, symbol: &Symbol) -> Option<NamedFrame> {
+        let (file, line) = (symbol.file.as_deref()?, symbol.line?);
+        // Derived code, for example, is in the user's file but in none of its functions.
+        let function = self.function_at(file, (line, symbol.column.unwrap_or(0)));
+        Some(NamedFrame {
+            first_line: function.as_ref().map(|function| function.lines.0),
+            function: function.map(|function| function.path),
+            file: Some(file.to_owned()),
+            line: (symbol.origin == Origin::Table).then_some(line),
+            in_app: true,
+        })
     }
 
     /// Names an inlined call that has lost its line, if its file has only one function of that name.

@@ -4,7 +4,7 @@
 use std::ops::Range;
 
 use super::read::MAGIC;
-use crate::function_map::FunctionMap;
+use crate::function_map::{Function, FunctionMap};
 
 /// `mongoose build` sets this variable for the compiler: to a size in bytes, or to anything else
 /// to have the size estimated.
@@ -46,18 +46,33 @@ pub fn find_all(program: &[u8]) -> Vec<Range<usize>> {
 /// A size that holds the table of most programs with this map. It errs on the large side, since
 /// a room that is too small means compiling the program's crate again.
 pub fn estimate(map: &FunctionMap) -> usize {
-    const FOR_ANY_PROGRAM: usize = 2000;
-    const BYTES_PER_LINE: usize = 7;
-    let lines = map
-        .functions()
-        .into_iter()
-        .map(|function| function.lines.1.saturating_sub(function.lines.0) as usize + 1);
-    FOR_ANY_PROGRAM + BYTES_PER_LINE * lines.sum::<usize>()
+    const FOR_ANY_PROGRAM: usize = 1000;
+    // A line has been seen to take from 5 to 10 bytes. Small programs vary most, and in those a
+    // little to spare costs least.
+    const BYTES_PER_LINE: usize = 6;
+    const LINES_COUNTED_TWICE: usize = 4000;
+    let length =
+        |function: Function| function.lines.1.saturating_sub(function.lines.0) as usize + 1;
+    let lines: usize = map.functions().into_iter().map(length).sum();
+    FOR_ANY_PROGRAM + BYTES_PER_LINE * (lines + lines.min(LINES_COUNTED_TWICE))
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn the_released_room_is_read() {
+        let program = [b"code", &crate::tests::frozen("v4/frame-room.bin")[..], b"data"].concat();
+        let table =
+            crate::frame_table::FrameTable::parse(&program[find_all(&program).remove(0)]).unwrap();
+        let lines =
+            (0..1 << 20).step_by(4).filter_map(|offset| table.chain_at(offset)?.last().copied());
+        let is_assertion = |link: crate::frame_table::Link| {
+            (table.names[link.name as usize], link.line) == ("src/subject.rs", 7)
+        };
+        assert!(lines.into_iter().any(is_assertion));
+    }
 
     #[test]
     fn a_room_is_found_and_a_stray_mark_is_not() {

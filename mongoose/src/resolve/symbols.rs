@@ -1,7 +1,8 @@
 //! Asks the frame table, the debug info or the symbol table about an address.
 
 use mongoose_format::frame_table::{self, FrameTable, Link, LinkKind, room};
-use mongoose_format::frames::{Origin, Symbol};
+use mongoose_format::frames::{NamedFrame, Origin, Symbol};
+use mongoose_format::locate::Locator;
 use mongoose_format::text;
 
 use super::seal;
@@ -16,6 +17,8 @@ pub const LOST_TABLE: &str =
 #[derive(Clone, Copy)]
 pub struct Lookup {
     find: Find,
+    /// Gives a frame to what `find` has found.
+    pub(super) name: Name,
     /// The room that `mongoose build` has filled with a frame table, or nothing.
     room: &'static [u8],
     /// The fallback for when `find` takes too long. It is `None` if `find` is always quick.
@@ -23,6 +26,10 @@ pub struct Lookup {
 }
 
 type Find = fn(&mut Tables, &'static [u8], &Module, usize) -> Vec<Symbol>;
+
+type Name = fn(&Locator, &Symbol) -> Option<NamedFrame>;
+
+const BY_TABLE: Name = |locator, symbol| locator.name_table_frame(symbol);
 
 impl Lookup {
     /// For any build.
@@ -33,23 +40,25 @@ impl Lookup {
         ..Self::by(|tables, _, module, offset| in_debug_info(tables, module, offset))
     };
     /// For an executable that is linked without debug info.
-    pub const SYMBOL_TABLE: Self = Self::where_it_suffices(|tables, _, module, offset| {
-        in_symbol_table(tables, module, offset)
-    });
+    pub const SYMBOL_TABLE: Self =
+        Self::where_it_suffices(Self::by(|tables, _, module, offset| {
+            in_symbol_table(tables, module, offset)
+        }));
     /// For an executable that is linked without symbols.
-    pub const STRIPPED: Self = Self::where_it_suffices(|_, _, _, _| Vec::new());
+    pub const STRIPPED: Self =
+        Self::where_it_suffices(Self { name: BY_TABLE, ..Self::by(|_, _, _, _| Vec::new()) });
 
     /// For an executable that `mongoose build` makes.
     pub const fn in_room(room: &'static [u8]) -> Self {
-        Self { room, ..Self::by(in_room) }
+        Self { room, name: BY_TABLE, ..Self::by(in_room) }
     }
 
     const fn by(find: Find) -> Self {
-        Self { find, room: &[], quicker: None }
+        Self { find, name: |locator, symbol| locator.name_frame(symbol), room: &[], quicker: None }
     }
 
-    const fn where_it_suffices(find: Find) -> Self {
-        if SYMBOLS_ARE_IN_EXECUTABLE { Self::by(find) } else { Self::DEBUG_INFO }
+    const fn where_it_suffices(lookup: Self) -> Self {
+        if SYMBOLS_ARE_IN_EXECUTABLE { lookup } else { Self::DEBUG_INFO }
     }
 
     pub(super) fn find(&self, tables: &mut Tables, module: &Module, offset: usize) -> Vec<Symbol> {

@@ -145,7 +145,7 @@ impl Resolver<'_> {
                 trace.frames.push(Named { frame, first_line: None });
                 continue;
             }
-            let Some(named) = self.locator.name_frame(&symbol).map(Named::from) else {
+            let Some(named) = (self.lookup.name)(self.locator, &symbol).map(Named::from) else {
                 if self.shown.contains(&address) {
                     let frame = self.of_runtime(symbol, address);
                     trace.frames.push(Named { frame, first_line: None });

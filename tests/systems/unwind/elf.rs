@@ -6,6 +6,7 @@
 mod disassembly;
 mod process;
 #[allow(dead_code, reason = "this is the test of one part")]
+#[clippy::msrv = "1.85"]
 #[path = "../../../mongoose/src/sys/unix/unwind/mod.rs"]
 mod unwind;
 
