@@ -1,6 +1,7 @@
 //! The command line.
 
 use std::ffi::OsStr;
+use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand, ValueEnum};
@@ -20,7 +21,7 @@ pub enum Command {
     Explain(Explain),
     /// Rank the bugs in logs and mail by frequency
     Top(Top),
-    /// Show one bug's variants, its newest traceback and what its incidents share
+    /// Show one bug's callers and variants, its newest traceback and what its incidents share
     Show(Show),
     /// Write down what is known about a bug, or with no option read it
     Note(Note),
@@ -45,6 +46,7 @@ Examples:
   mongoose top logs/ inbox.mbox --since 30d
   mongoose show 40375 logs/ --debug-file target/ship/shop.debug
   mongoose note 40375 --status known --workaround 'Add an item first.'
+  mongoose note 51579 --same-as 40375
   mongoose page > known-issues.html
 
 Exit status: 0 done, 1 the number was not found or a move is missing, 2 something could not be read or written.";
@@ -101,7 +103,7 @@ pub struct Moved {
     pub old: PathBuf,
     /// The program as it is now
     pub new: PathBuf,
-    /// Exit with 1 if the new program's table lacks a move
+    /// Exit with 1 if the new program's table lacks a move, and warn of each move in doubt
     #[arg(long)]
     pub check: bool,
 }
@@ -131,6 +133,9 @@ pub struct Show {
     pub number: Number,
     #[command(flatten)]
     pub logs: Logs,
+    /// Show the traceback of this variant in the list, counting from 1
+    #[arg(long, value_name = "N", value_parser = position)]
+    pub variant: Option<NonZeroUsize>,
     /// The .debug, .pdb or .dSYM file of a build, to name the frames of its dependencies
     #[arg(long, value_name = "PATH")]
     pub debug_file: Option<PathBuf>,
@@ -140,7 +145,7 @@ pub struct Show {
 
 #[derive(Args)]
 #[command(
-    after_help = "An empty value removes that part of the note. `mongoose page` publishes all four."
+    after_help = "An empty value removes that part of the note. `mongoose page` publishes every part."
 )]
 pub struct Note {
     /// Five digits; of an extended form, only those are used
@@ -157,6 +162,9 @@ pub struct Note {
     /// The first version without the bug, like 5.0.2
     #[arg(long, value_name = "VERSION")]
     pub fixed_in: Option<String>,
+    /// Another number of the same bug, under which this one is to be listed
+    #[arg(long, value_name = "OTHER")]
+    pub same_as: Option<String>,
     #[command(flatten)]
     pub notes: NotesFile,
 }
@@ -208,6 +216,10 @@ fn moment(text: &str) -> Result<Timestamp, &'static str> {
         .or_else(local)
         .or_else(ago)
         .map_err(|_| "write a date like 2026-12-01, or an age like 7d")
+}
+
+fn position(text: &str) -> Result<NonZeroUsize, &'static str> {
+    text.parse().map_err(|_| "variants are numbered from 1, as `mongoose show` lists them")
 }
 
 fn code_page(name: &str) -> Result<&'static Encoding, &'static str> {

@@ -6,6 +6,7 @@ mod arguments;
 mod commands;
 mod debug_file;
 mod debug_info;
+mod examples;
 mod files;
 mod input;
 mod maps;
@@ -17,6 +18,7 @@ mod ranking;
 mod record;
 mod ship;
 mod status;
+mod std_panics;
 mod strip;
 
 use std::env;

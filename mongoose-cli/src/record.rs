@@ -21,7 +21,11 @@ pub struct Record {
     pub event_id: Option<String>,
     /// The event id of a record that has already counted this failure.
     pub supersedes: Option<String>,
+    /// What the number was made from. Short lines and older long records do not say.
+    pub basis: Option<Cow<'static, str>>,
     pub function: Option<String>,
+    /// The user's innermost function on the stack. It is looked for only if there is no `function`.
+    pub led_from: Option<String>,
     pub variant: Variant,
     pub session: Vec<(String, String)>,
     pub details: Details,
@@ -108,7 +112,9 @@ impl Record {
             fingerprint: None,
             event_id: None,
             supersedes: None,
+            basis: None,
             function: None,
+            led_from: None,
             variant: Variant::default(),
             session: Vec::new(),
             details: Details::None,
@@ -153,6 +159,11 @@ impl Record {
         (self.spans, self.possible_causes) = (Vec::new(), String::new());
     }
 
+    /// The user's innermost function: the one that failed, or else the one that led to the failure.
+    pub fn caller(&self) -> Option<&str> {
+        self.function.as_deref().or(self.led_from.as_deref())
+    }
+
     pub fn version(&self) -> Option<&str> {
         self.session.iter().find(|(key, _)| key == "app_version").map(|(_, value)| value.as_str())
     }
@@ -194,6 +205,15 @@ impl Record {
             (!matches!(record.details, Details::None), record.count == 1, record.time)
         };
         rank(other) > rank(self)
+    }
+}
+
+/// Keeps a basis. Nearly every record has one of the first two, so those are not copied.
+pub fn parse_basis(text: &str) -> Cow<'static, str> {
+    match text {
+        "function" => "function".into(),
+        "location" => "location".into(),
+        _ => crate::output::shortened(text, 40).into(),
     }
 }
 

@@ -1,5 +1,6 @@
-//! `mongoose explain`: hashes every function in a program's map, and lists those with the number.
+//! `mongoose explain`: lists the functions in a program's map, and the panics of std, that have a number.
 
+use std::collections::HashSet;
 use std::fs;
 use std::io::Write;
 
@@ -9,20 +10,30 @@ use mongoose_format::key::{Digits, extended, identifier_of, signal_in};
 use mongoose_format::locate::Locator;
 
 use crate::arguments::Explain;
-use crate::output::{self, line};
+use crate::number::Number;
+use crate::output::{self, counted, line};
 use crate::status::Status;
+use crate::std_panics;
 
 const SIGNALS: [&str; 7] =
     ["SIGSEGV", "SIGABRT", "SIGBUS", "SIGILL", "SIGFPE", "SIGTRAP", "SIGSYS"];
 
 const NOT_OURS: &str =
-    "It may be a panic inside Rust's library or a dependency, an error that `main` returned, a
-crash in a stripped build, a call path, or a function that another version has. Given a log,
-`mongoose show` can tell.";
+    "It may be a panic inside a dependency or a rare one inside Rust's library, an error that `main`
+returned, a crash in a stripped build, a call path, or a function that another version has.
+Ask the customer for the log: given that, `mongoose show` can tell.";
 
-const BY_CHANCE: &str =
-    "Five digits can match by chance. One marked with a signal applies only if the program died of
-that signal. Given a log, `mongoose show` can tell.";
+const ASK_FOR_LOG: &str =
+    "Every caller of this code gets the same number, so ask for the log too. Given that,
+`mongoose show` names the function of yours that led there.";
+
+/// When to offer a signal in a function.
+#[derive(Clone, Copy, PartialEq)]
+enum Signals {
+    Always,
+    IfNothingElse,
+    Never,
+}
 
 struct Candidate<'a> {
     signal: Option<&'static str>,
@@ -34,22 +45,65 @@ pub fn run(arguments: &Explain, out: &mut dyn Write) -> Result<Status> {
     let notes = arguments.notes.read()?;
     let binary = fs::read(&arguments.binary).with_context(|| path.to_string())?;
     let maps = crate::maps::find(&binary).with_context(|| path.to_string())?;
+    let locators: Vec<_> = maps.into_iter().map(|map| Locator::new(map, &[])).collect();
 
-    let mut status = Status::NotFound;
-    for map in maps {
-        if explain(arguments, &Locator::new(map, &[]), out)? {
-            status = Status::Done;
-        }
+    let mut is_found = explain(number, &locators, arguments.signals, out)?;
+    let listed_under = notes.listed_under(number.digits);
+    if listed_under != number.digits {
+        writeln!(out, "\n{} is the same bug as {listed_under}.\n", number.digits)?;
+        let other = Number { digits: listed_under, extension: None };
+        is_found |= explain(&other, &locators, arguments.signals, out)?;
     }
-    if let Some(note) = notes.get(&number.digits) {
+    if notes.get(listed_under).is_some() {
         writeln!(out)?;
-        output::write_fields(note.parts(), out)?;
+        output::write_fields(notes.parts(listed_under), out)?;
     }
-    Ok(status)
+    Ok(if is_found { Status::Done } else { Status::NotFound })
+}
+
+/// Returns whether anything has the number.
+fn explain(
+    number: &Number,
+    locators: &[Locator],
+    with_signals: bool,
+    out: &mut dyn Write,
+) -> Result<bool> {
+    let is_in_std = explain_in_std(number.digits, out)?;
+    let signals = match (with_signals, is_in_std) {
+        (true, _) => Signals::Always,
+        (false, true) => Signals::Never,
+        (false, false) => Signals::IfNothingElse,
+    };
+    let mut is_found = is_in_std;
+    for locator in locators {
+        is_found |= explain_in(locator, number, signals, is_in_std, out)?;
+    }
+    Ok(is_found)
+}
+
+/// Returns whether the number is that of a known panic of std.
+fn explain_in_std(digits: Digits, out: &mut dyn Write) -> Result<bool> {
+    let found: Vec<_> =
+        std_panics::all().filter(|(_, key, _)| identifier_of(key) == digits).collect();
+    if found.is_empty() {
+        return Ok(false);
+    }
+    writeln!(out, "{digits} is a panic inside Rust's standard library:")?;
+    for (panic, key, versions) in found {
+        writeln!(out, "\n  {}\n    {key}, in Rust {versions}", panic.what)?;
+        writeln!(out, "    Ask the customer {}.", panic.ask)?;
+    }
+    let keys: HashSet<_> = std_panics::all().map(|(_, key, _)| key).collect();
+    writeln!(
+        out,
+        "\n{ASK_FOR_LOG}\nA number from elsewhere matches a known panic of std by chance {}.",
+        chance(keys.len())
+    )?;
+    Ok(true)
 }
 
 /// Each function can match by chance under each signal, so those come only where they are needed.
-fn candidates<'a>(digits: Digits, locator: &Locator<'a>, with_signals: bool) -> Vec<Candidate<'a>> {
+fn candidates<'a>(digits: Digits, locator: &Locator<'a>, signals: Signals) -> Vec<Candidate<'a>> {
     let functions = locator
         .map
         .functions()
@@ -72,15 +126,28 @@ fn candidates<'a>(digits: Digits, locator: &Locator<'a>, with_signals: bool) -> 
     if authors.len() > 1 {
         candidates.extend(authors.into_iter().map(|function| Candidate { signal: None, function }));
     }
-    if with_signals || candidates.is_empty() {
+    if signals == Signals::Always || (signals == Signals::IfNothingElse && candidates.is_empty()) {
         candidates.extend(SIGNALS.map(Some).into_iter().flat_map(matching));
     }
     candidates
 }
 
 /// Returns whether the number is one of this map's.
-fn explain(arguments: &Explain, locator: &Locator, out: &mut dyn Write) -> Result<bool> {
-    let (number, map) = (&arguments.number, &locator.map);
+fn explain_in(
+    locator: &Locator,
+    number: &Number,
+    signals: Signals,
+    is_in_std: bool,
+    out: &mut dyn Write,
+) -> Result<bool> {
+    let map = &locator.map;
+    let mut candidates = candidates(number.digits, locator, signals);
+    if is_in_std {
+        if candidates.is_empty() {
+            return Ok(false);
+        }
+        writeln!(out)?;
+    }
     let (digits, program) = (number.digits, line(&format!("{} {}", map.app_name, map.app_version)));
     let mut line_ending = None;
     if let Some(extension) = &number.extension {
@@ -94,7 +161,6 @@ fn explain(arguments: &Explain, locator: &Locator, out: &mut dyn Write) -> Resul
             )?;
         }
     }
-    let mut candidates = candidates(digits, locator, arguments.signals);
     let lines_in = |Candidate { function, .. }: &Candidate| -> Vec<String> {
         (function.lines.0..=function.lines.1)
             .filter(|line| Some(line % 100) == line_ending)
@@ -104,6 +170,7 @@ fn explain(arguments: &Explain, locator: &Locator, out: &mut dyn Write) -> Resul
     candidates.sort_by_key(|candidate| lines_in(candidate).is_empty());
     match candidates.len() {
         0 => writeln!(out, "{digits} is not from {program}'s own code.\n{NOT_OURS}")?,
+        _ if is_in_std => writeln!(out, "{digits} also matches, in {program}:")?,
         1 => writeln!(out, "{digits} in {program} is:")?,
         several => writeln!(out, "{digits} in {program} has {several} candidates:")?,
     }
@@ -124,8 +191,40 @@ fn explain(arguments: &Explain, locator: &Locator, out: &mut dyn Write) -> Resul
             (Some(_), lines) => writeln!(out, "    at line {}", lines.join(" or "))?,
         }
     }
-    if candidates.iter().any(|candidate| candidate.signal.is_some()) {
-        writeln!(out, "\n{BY_CHANCE}")?;
+    if !candidates.is_empty() {
+        let has_signal = candidates.iter().any(|candidate| candidate.signal.is_some());
+        write_chance(locator, has_signal, out)?;
     }
     Ok(!candidates.is_empty())
+}
+
+fn write_chance(locator: &Locator, has_signal: bool, out: &mut dyn Write) -> Result<()> {
+    // A function that is written once for each platform still has only one number.
+    let paths: HashSet<_> = locator.map.functions().into_iter().map(|it| it.path).collect();
+    let functions = counted(paths.len() as u64, "function");
+    writeln!(
+        out,
+        "\nThis program has {functions}. A number from elsewhere, such as a dependency, matches\n\
+         one of them by chance {}.",
+        chance(paths.len())
+    )?;
+    if has_signal {
+        writeln!(
+            out,
+            "It matches a signal in one of them {}. A candidate that is marked with\n\
+             a signal applies only if the program died of that signal. Given a log, `mongoose show` can tell.",
+            chance(paths.len() * SIGNALS.len())
+        )?;
+    }
+    Ok(())
+}
+
+/// How often an unrelated number is that of one of so many keys.
+fn chance(keys: usize) -> String {
+    let probability = 1.0 - (1.0 - 1e-5_f64).powf(keys as f64);
+    if probability < 0.1 {
+        format!("about 1 time in {:.0}", 1.0 / probability)
+    } else {
+        format!("about {:.0} times in 100", probability * 100.0)
+    }
 }

@@ -3,6 +3,7 @@
 mod build;
 mod explain;
 mod moved;
+mod note;
 mod show;
 mod strip;
 
@@ -12,11 +13,10 @@ use anyhow::{Result, bail};
 use clap::CommandFactory;
 
 use crate::arguments::{self, Command, Format};
-use crate::output;
 use crate::output::row::Row;
 use crate::ranking::Ranking;
 use crate::status::Status;
-use crate::{input, notes};
+use crate::{input, output};
 
 pub fn run(command: Command, out: &mut dyn Write) -> Result<Status> {
     match command {
@@ -24,7 +24,7 @@ pub fn run(command: Command, out: &mut dyn Write) -> Result<Status> {
         Command::Explain(arguments) => explain::run(&arguments, out),
         Command::Top(arguments) => top(&arguments, out),
         Command::Show(arguments) => show::run(&arguments, out),
-        Command::Note(arguments) => note(arguments, out),
+        Command::Note(arguments) => note::run(arguments, out),
         Command::Page(arguments) => page(&arguments, out),
         Command::Moved(arguments) => moved::run(&arguments, out),
         Command::Strip(arguments) => strip::run(&arguments, out),
@@ -40,8 +40,8 @@ pub fn run(command: Command, out: &mut dyn Write) -> Result<Status> {
 
 fn top(arguments: &arguments::Top, out: &mut dyn Write) -> Result<Status> {
     let notes = arguments.notes.read()?;
-    let mut ranking = Ranking::default();
-    let status = input::read(&arguments.logs, &mut |record| ranking.add(record))?;
+    let mut ranking = Ranking::new(&notes);
+    let status = input::read(&arguments.logs, &mut |record| _ = ranking.add(record))?;
     let bugs = ranking.finish()?;
     let rows: Vec<Row> = bugs.iter().map(|bug| Row::new(bug, &notes)).collect();
     match arguments.format {
@@ -51,32 +51,6 @@ fn top(arguments: &arguments::Top, out: &mut dyn Write) -> Result<Status> {
         Format::Html => output::html::write_ranking(&rows, out),
     }?;
     Ok(status)
-}
-
-fn note(arguments: arguments::Note, out: &mut dyn Write) -> Result<Status> {
-    let arguments::Note { number, title, status, workaround, fixed_in, notes } = arguments;
-    if let Some(version) = fixed_in.as_deref().filter(|version| !version.is_empty()) {
-        notes::parse_version(version)?;
-    }
-    let values = [title, status, workaround, fixed_in];
-    if values.iter().any(Option::is_some) {
-        notes.update(number.digits, values)?;
-        writeln!(
-            out,
-            "Noted {} in {}.",
-            number.digits,
-            output::line(&notes.path().to_string_lossy())
-        )?;
-        return Ok(Status::Done);
-    }
-    match notes.read()?.get(&number.digits) {
-        Some(note) => output::write_fields(note.parts(), out)?,
-        None => {
-            writeln!(out, "There is no note on {}.", number.digits)?;
-            return Ok(Status::NotFound);
-        }
-    }
-    Ok(Status::Done)
 }
 
 fn page(arguments: &arguments::Page, out: &mut dyn Write) -> Result<Status> {

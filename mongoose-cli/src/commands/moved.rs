@@ -49,6 +49,16 @@ pub fn run(arguments: &Moved, out: &mut dyn Write) -> Result<Status> {
         writeln!(out, "# These match no function. Keep one if it is about the type of an error:")?;
         idle.iter().try_for_each(|(_, (new, old))| writeln!(out, "# {}", entry(new, old)))?;
     }
+    // Nothing can record that a doubtful pair was rejected, so a doubt must not fail the check.
+    if arguments.check {
+        for (new, old) in &proposal.doubtful {
+            let (new, old) = (quoted(new), quoted(old));
+            output::complain(
+                "warning",
+                &format!("in doubt: {new} may have been {old}, and does not keep that number"),
+            );
+        }
+    }
     if arguments.check && proposal.lacking > 0 {
         let count = output::counted(proposal.lacking as u64, "function");
         output::complain(

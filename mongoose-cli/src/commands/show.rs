@@ -1,119 +1,116 @@
 //! `mongoose show`.
 
-use std::cmp::Reverse;
-use std::collections::{BTreeMap, BTreeSet};
 use std::io::Write;
 
-use anyhow::{Result, bail};
+use anyhow::{Context, Result, bail};
 
 use crate::arguments::Show;
-use crate::debug_file::{DebugFile, raw_frames};
+use crate::debug_file::DebugFile;
+use crate::examples::Examples;
 use crate::input;
 use crate::output::row::Row;
-use crate::output::{self, line, lines, local_time};
-use crate::ranking::Ranking;
+use crate::output::{self, counted, line, lines, local_time};
+use crate::ranking::{Bug, Ranking};
 use crate::record::{Record, Variant};
 use crate::status::Status;
 
-/// Watches the records for the newest that a debug file can resolve.
-struct Resolvable {
-    file: DebugFile,
-    /// By fingerprint.
-    newest: BTreeMap<Option<u64>, Record>,
-    other_builds: BTreeSet<String>,
-}
-
-impl Resolvable {
-    fn watch(&mut self, record: &Record) {
-        let traceback = record.traceback().unwrap_or_default();
-        let mut build_ids =
-            traceback.lines().filter_map(raw_frames).map(|(build_id, _)| build_id).peekable();
-        let first = build_ids.peek().map(|build_id| (*build_id).to_owned());
-        if !build_ids.any(|build_id| build_id == self.file.build_id) {
-            self.other_builds.extend(first);
-        } else if self
-            .newest
-            .get(&record.fingerprint)
-            .is_none_or(|newest| newest.is_outdone_by(record))
-        {
-            self.newest.insert(record.fingerprint, record.clone());
-        }
-    }
-}
-
 pub fn run(arguments: &Show, out: &mut dyn Write) -> Result<Status> {
-    let (digits, notes) = (arguments.number.digits, arguments.notes.read()?);
-    let file = arguments.debug_file.as_deref().map(DebugFile::open).transpose()?;
-    let mut resolvable = file.map(|file| Resolvable {
-        file,
-        newest: BTreeMap::new(),
-        other_builds: BTreeSet::new(),
-    });
-    let mut ranking = Ranking::default();
+    let (asked, notes) = (arguments.number.digits, arguments.notes.read()?);
+    let digits = notes.listed_under(asked);
+    let debug_file = arguments.debug_file.as_deref().map(DebugFile::open).transpose()?;
+    let mut examples = Examples::new(debug_file.as_ref(), arguments.variant.is_some());
+    let mut ranking = Ranking::new(&notes);
     let status = input::read(&arguments.logs, &mut |record| {
-        if record.digits == digits {
-            resolvable.iter_mut().for_each(|resolvable| resolvable.watch(&record));
-            ranking.add(record);
+        if notes.listed_under(record.digits) == digits {
+            let copy = examples.are_wanted().then(|| record.clone());
+            let is_listed = ranking.add(record);
+            if let Some(record) = copy {
+                examples.add(record, is_listed);
+            }
         }
     })?;
     let bugs = ranking.finish()?;
     if bugs.is_empty() {
-        writeln!(out, "No incident has the number {digits}.")?;
-        output::write_fields(
-            notes.get(&digits).map(crate::notes::Note::parts).unwrap_or_default(),
-            out,
-        )?;
+        writeln!(out, "No incident has the number {asked}.")?;
+        output::write_fields(notes.parts(asked), out)?;
         return Ok(if let Status::Done = status { Status::NotFound } else { status });
     }
-    if let Some(Resolvable { file, other_builds, .. }) =
-        resolvable.as_ref().filter(|found| found.newest.is_empty())
-    {
-        if !other_builds.is_empty() {
-            let theirs = other_builds.iter().map(String::as_str).collect::<Vec<_>>().join(", ");
-            bail!(
-                "the debug file is of another build: its build id is {}, and the incidents have {theirs}",
-                file.build_id
-            );
-        }
-        output::complain(
-            "warning",
-            "the debug file is not used: no incident has a frame without symbols and with a build id",
-        );
-    }
+    examples.check_debug_file()?;
+    let chosen = arguments.variant.map(|number| variant_of(&bugs, number.get())).transpose()?;
 
+    if asked != digits {
+        writeln!(out, "{asked} is the same bug as {digits}.\n")?;
+    }
     if bugs.len() > 1 {
         writeln!(out, "Different bugs share the number {digits}.\n")?;
     }
-    for (index, bug) in bugs.iter().enumerate() {
-        out.write_all(if index > 0 { b"\n" } else { b"" })?;
-        write_bug(&Row::new(bug, &notes), resolvable.as_ref(), out)?;
+    let (mut first_variant, mut gap) = (1, "");
+    for bug in &bugs {
+        if chosen.is_none_or(|(owner, _)| owner.key == bug.key) {
+            write!(out, "{}", std::mem::replace(&mut gap, "\n"))?;
+            write_summary(&Row::new(bug, &notes), first_variant, out)?;
+            let (record, debug_file) = match examples.of(bug, chosen.map(|(_, variant)| variant)) {
+                Some(example) if example.is_resolvable => (&example.record, debug_file.as_ref()),
+                Some(example) if chosen.is_some() => (&example.record, None),
+                None if chosen.is_some() => bail!("no incident of that variant could be kept"),
+                _ => (&bug.example, None),
+            };
+            let which = arguments.variant.map(|number| format!(" of variant {number}"));
+            write_incident(record, &which.unwrap_or_default(), debug_file, out)?;
+            write_shared(bug, out)?;
+        }
+        first_variant += bug.variants.len();
     }
     Ok(status)
 }
 
-fn write_bug(row: &Row, resolvable: Option<&Resolvable>, out: &mut dyn Write) -> Result<()> {
+/// Variants are numbered from 1, and the numbers run on through the bugs that share five digits.
+fn variant_of(bugs: &[Bug], number: usize) -> Result<(&Bug, &Variant)> {
+    let mut all = Vec::new();
+    for bug in bugs {
+        all.extend(bug.ranked_variants().into_iter().map(|(variant, _)| (bug, variant)));
+    }
+    all.get(number - 1).copied().with_context(|| {
+        format!(
+            "there is no variant {number}; these logs have {}",
+            counted(all.len() as u64, "variant")
+        )
+    })
+}
+
+fn write_summary(row: &Row, first_variant: usize, out: &mut dyn Write) -> Result<()> {
     let bug = row.bug;
-    writeln!(out, "{}", format!("{}  {}", bug.example.digits, line(bug.place())).trim_end())?;
+    writeln!(out, "{}", format!("{}  {}", row.number, line(bug.place())).trim_end())?;
     output::write_fields(row.facts(), out)?;
 
-    writeln!(out, "\nVariants:")?;
-    let mut variants: Vec<_> = bug.variants.iter().collect();
-    variants.sort_by_key(|(_, count)| Reverse(**count));
-    for (Variant { place, call_path }, count) in variants {
-        let place = place.as_ref().map_or_else(
-            || if bug.is_exact { "line not recorded" } else { "other variants" }.to_owned(),
-            |(file, at)| format!("{}:{at}", line(file)),
-        );
-        let call_path =
-            call_path.map(|hash| format!(", call path {hash:016x}")).unwrap_or_default();
-        writeln!(out, "{count:>8}  {place}{call_path}")?;
+    let hint = if bug.variants.len() > 1 { " (--variant N shows one)" } else { "" };
+    writeln!(out, "\nVariants, with their counts{hint}:")?;
+    for (number, (variant, facts)) in (first_variant..).zip(bug.ranked_variants()) {
+        let mut text = match &variant.place {
+            Some((file, at)) => format!("{}:{at}", line(file)),
+            None if bug.is_exact => "line not recorded".to_owned(),
+            None => "other variants".to_owned(),
+        };
+        if let Some(hash) = variant.call_path {
+            text += &format!(", call path {hash:016x}");
+        }
+        let caller = facts.caller.as_deref().filter(|name| Some(*name) != bug.function.as_deref());
+        if let Some(caller) = caller {
+            text += &format!(", from {}", line(caller));
+        }
+        writeln!(out, "{number:>3}.{:>8}  {text}", facts.count)?;
     }
+    Ok(())
+}
 
-    let resolved = resolvable
-        .and_then(|found| Some((found.newest.get(&bug.example.fingerprint)?, &found.file)));
-    let newest = resolved.map_or(&bug.example, |(record, _)| record);
-    let traceback = match (newest.traceback(), resolved) {
-        (Some(traceback), Some((_, file))) => file.resolve(&traceback)?,
+fn write_incident(
+    newest: &Record,
+    which: &str,
+    debug_file: Option<&DebugFile>,
+    out: &mut dyn Write,
+) -> Result<()> {
+    let traceback = match (newest.traceback(), debug_file) {
+        (Some(traceback), Some(file)) => file.resolve(&traceback)?,
         (Some(traceback), None) => traceback.into_owned(),
         (None, _) => {
             format!(
@@ -125,7 +122,8 @@ fn write_bug(row: &Row, resolvable: Option<&Resolvable>, out: &mut dyn Write) ->
     };
     let version =
         newest.version().map(|version| format!(", version {}", line(version))).unwrap_or_default();
-    writeln!(out, "\nNewest, at {}{version}:\n{}", local_time(newest.time), lines(&traceback))?;
+    let time = local_time(newest.time);
+    writeln!(out, "\nNewest{which}, at {time}{version}:\n{}", lines(&traceback))?;
 
     if !newest.possible_causes.is_empty() {
         writeln!(out, "\nPossible causes: {}", line(&newest.possible_causes))?;
@@ -139,7 +137,10 @@ fn write_bug(row: &Row, resolvable: Option<&Resolvable>, out: &mut dyn Write) ->
         writeln!(out, "\nBreadcrumbs, oldest first:")?;
         breadcrumbs.iter().try_for_each(|crumb| writeln!(out, "  {}", line(crumb)))?;
     }
+    Ok(())
+}
 
+fn write_shared(bug: &Bug, out: &mut dyn Write) -> Result<()> {
     if let Some(shared) = bug.shared.as_ref().filter(|shared| !shared.is_empty()) {
         writeln!(out, "\nSession values that they share:")?;
         shared

@@ -10,7 +10,8 @@ use serde::de::IgnoredAny;
 use serde_json::value::RawValue;
 use serde_json::{Deserializer, Value};
 
-use crate::record::{Breadcrumbs, Details, Record, Variant, parse_hash};
+use super::json_frames::innermost_own_function;
+use crate::record::{Breadcrumbs, Details, Record, Variant, parse_basis, parse_hash};
 
 /// How the library begins each record. Inside a string the quotes would be escaped.
 pub const START: &str = "{\"schema\":";
@@ -21,12 +22,16 @@ struct Fields<'a> {
     identifier: Cow<'a, str>,
     #[serde(borrow)]
     time: Cow<'a, str>,
+    #[serde(borrow)]
+    basis: Option<Text<'a>>,
     kind: Option<String>,
     message: Option<String>,
     count: Option<u64>,
     held_back: Option<u64>,
-    fingerprint: Option<String>,
-    call_path: Option<String>,
+    #[serde(borrow)]
+    fingerprint: Option<Text<'a>>,
+    #[serde(borrow)]
+    call_path: Option<Text<'a>>,
     event_id: Option<String>,
     supersedes: Option<String>,
     function: Option<String>,
@@ -39,6 +44,10 @@ struct Fields<'a> {
     breadcrumbs: Option<&'a RawValue>,
     session: Option<BTreeMap<String, Value>>,
 }
+
+/// Serde copies a `Cow` that is directly inside an `Option`, but borrows this.
+#[derive(Deserialize)]
+struct Text<'a>(#[serde(borrow)] Cow<'a, str>);
 
 #[derive(Deserialize)]
 struct Location {
@@ -78,20 +87,18 @@ pub fn read(line: &str, warn: &mut dyn FnMut(&str)) -> Vec<Record> {
     let mut failed_until = 0;
     let mut next = if line.starts_with('{') { Some(0) } else { position(line) };
     while let Some(start) = next {
-        next = start_from(start + 1);
-        let end = match next {
-            Some(next) if next < failed_until => next,
-            _ => line.len(),
-        };
+        // Most lines are one whole record, and are not searched for another start.
+        let inner = if start < failed_until { start_from(start + 1) } else { None };
+        let end = inner.filter(|inner| *inner < failed_until).unwrap_or(line.len());
         let mut stream = Deserializer::from_str(&line[start..end]).into_iter::<Fields>();
-        match stream.next() {
-            Some(Ok(fields)) => {
-                next = start_from(start + stream.byte_offset());
-                match fields.into_record() {
-                    Ok(record) => records.push(record),
-                    Err(cause) => warn(&format!("{cause}; the record is skipped")),
-                }
-            }
+        let parsed = stream.next();
+        let length = if let Some(Ok(_)) = parsed { stream.byte_offset() } else { 1 };
+        next = start_from(start + length);
+        match parsed {
+            Some(Ok(fields)) => match fields.into_record() {
+                Ok(record) => records.push(record),
+                Err(cause) => warn(&format!("{cause}; the record is skipped")),
+            },
             Some(Err(error)) if error.is_eof() => {
                 failed_until = failed_until.max(end);
                 warn("this JSON record is cut off, and is skipped")
@@ -122,6 +129,10 @@ impl Fields<'_> {
                 .fold(name, |text, (key, value)| format!("{text} {key}={}", as_text(value)))
         };
         let owned = |raw: &RawValue| raw.get().to_owned();
+        let led_from = match (&self.function, self.frames) {
+            (None, Some(frames)) => innermost_own_function(frames),
+            _ => None,
+        };
         Ok(Record {
             digits,
             time,
@@ -130,13 +141,15 @@ impl Fields<'_> {
             message: self.message.unwrap_or_default(),
             count: self.count.unwrap_or(1),
             held_back: self.held_back.unwrap_or(0),
-            fingerprint: self.fingerprint.as_deref().and_then(parse_hash),
+            fingerprint: self.fingerprint.and_then(|text| parse_hash(&text.0)),
             event_id: self.event_id,
             supersedes: self.supersedes,
+            basis: self.basis.map(|text| parse_basis(&text.0)),
             function: self.function,
+            led_from,
             variant: Variant {
                 place: self.location.map(|Location { file, line }| (file, line)),
-                call_path: self.call_path.as_deref().and_then(parse_hash),
+                call_path: self.call_path.and_then(|text| parse_hash(&text.0)),
             },
             session: self
                 .session

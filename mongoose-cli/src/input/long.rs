@@ -1,10 +1,10 @@
 //! What follows the short line in a long record.
 
-use mongoose_format::key::{identifier_of, signal_in};
+use mongoose_format::key::{call_path, fingerprint, identifier_of, signal_in};
 
 use super::lines::RECORD_LIMIT;
 use crate::number::Number;
-use crate::record::{Breadcrumbs, Details, Record, parse_hash};
+use crate::record::{Breadcrumbs, Details, Record, parse_basis, parse_hash};
 
 pub const HEADING: &str = "Traceback (most recent call last):";
 
@@ -14,6 +14,9 @@ pub fn is_rule(text: &str) -> bool {
     text.trim_end() == RULE
 }
 
+/// A function, a file and a line.
+type Frame = (Option<String>, String, u32);
+
 pub struct LongRecord {
     /// Where it begins.
     pub line: u64,
@@ -22,8 +25,8 @@ pub struct LongRecord {
     margin: String,
     part: Part,
     details: String,
-    /// The function, file and line of each frame of the first traceback.
-    frames: Vec<(Option<String>, String, u32)>,
+    /// Those of the first traceback.
+    frames: Vec<Frame>,
     line_modulo_100: Option<u32>,
     has_last_field: bool,
     size: usize,
@@ -98,6 +101,7 @@ impl LongRecord {
             }
             Some("fingerprint") => record.fingerprint = parse_hash(value),
             Some("call_path") => record.variant.call_path = parse_hash(value),
+            Some("basis") => record.basis = Some(parse_basis(value)),
             Some("event_id") => {
                 record.event_id = Some(value.to_owned()).filter(|id| id.len() == 32)
             }
@@ -133,6 +137,9 @@ impl LongRecord {
         let by_number =
             frames.iter().rev().filter_map(|(function, ..)| function.clone()).find(is_key);
         record.function = record.function.or(by_number);
+        if record.function.is_none() {
+            record.led_from = innermost_own_function(&record, &frames).map(str::to_owned);
+        }
 
         // The form does not mark the frame that is to blame, but the extended number has its line.
         frames.retain(|(function, _, line)| {
@@ -146,8 +153,30 @@ impl LongRecord {
     }
 }
 
+/// The form does not mark the user's frames. But if a traceback has any, it folds all the others
+/// except the last, and the call path is the hash of the user's alone.
+fn innermost_own_function<'a>(record: &Record, frames: &'a [Frame]) -> Option<&'a str> {
+    let names = |frames: &'a [Frame]| frames.iter().filter_map(|(name, ..)| name.as_deref());
+    let (path, (_, outer)) = (record.variant.call_path?, frames.split_last()?);
+    // Making a call path takes quadratic time, and no real traceback is longer than this.
+    let is_path = |frames: &'a [Frame]| {
+        frames.len() <= 1000 && fingerprint(&call_path(names(frames))) == path
+    };
+    // Without any frame of the user's, the call path is a copy of the fingerprint.
+    let has_own = Some(path) != record.fingerprint || record.basis.as_deref() == Some("call_path");
+    if has_own && record.basis.as_deref() == Some("location") {
+        names(outer).next_back()
+    } else if is_path(frames) {
+        names(frames).next_back()
+    } else if has_own || is_path(outer) {
+        names(outer).next_back()
+    } else {
+        None
+    }
+}
+
 /// `File "src/cart.rs", line 172, in shop::cart::checkout`. The line is 0 if it is not given.
-fn frame(text: &str) -> Option<(Option<String>, String, u32)> {
+fn frame(text: &str) -> Option<Frame> {
     let text = text.trim_end_matches(" (inferred)");
     let (file, rest) = text.strip_prefix("File \"")?.split_once('"')?;
     let (line, function) = rest

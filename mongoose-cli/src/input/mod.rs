@@ -7,6 +7,7 @@ mod archive;
 mod budget;
 mod json;
 mod json_block;
+mod json_frames;
 mod lines;
 mod long;
 mod mail;

@@ -152,7 +152,17 @@ impl<'a> Pairing<'a> {
             if weight < 4 && members.len() < 2 {
                 continue;
             }
-            let has_moved_whole = lacks(self.new, &old);
+            // Two unrelated types may well share a few names of methods. So a type is taken to have
+            // a new name only if at least half of its functions are found under that name.
+            let is_other_type = members.iter().all(|&(at, was)| {
+                let (function, earlier) = (&self.new.functions[at], &self.old.functions[was]);
+                function.owner.is_some()
+                    && earlier.owner.is_some()
+                    && function.owner != earlier.owner
+            });
+            let is_under = |it: &&Function| before_move(&it.path, &old, "").is_some();
+            let is_minor = 2 * members.len() < self.old.functions.iter().filter(is_under).count();
+            let has_moved_whole = lacks(self.new, &old) && !(is_other_type && is_minor);
             let is_twin = |&&(at, was): &&(usize, usize)| {
                 let function = &self.new.functions[at];
                 function.len == self.old.functions[was].len && !function.path.contains(" as ")

@@ -55,7 +55,15 @@ pub fn shortest(
             .for_each(|entry| *votes.entry(entry).or_default() += 1);
     }
     let mut candidates: Vec<_> = votes.into_iter().collect();
-    candidates.sort_by_key(|((new, _), votes)| (Reverse(*votes), new.len()));
+    // Entries follow one another, so an entry for a name that other code has moved away from would
+    // carry that code past its key. Such an entry comes last, after the narrower ones.
+    let moved = new.functions.iter().zip(wanted);
+    let moved_keys: Vec<&str> =
+        moved.filter_map(|(function, key)| key.filter(|key| *key != function.path)).collect();
+    candidates.sort_by_cached_key(|((new, old), votes)| {
+        let is_in_the_way = moved_keys.iter().any(|key| before_move(key, new, old).is_some());
+        (is_in_the_way, Reverse(*votes), new.len())
+    });
 
     // A function that is new must not come by another's number.
     let reserved: HashSet<&str> = old

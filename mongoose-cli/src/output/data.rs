@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 use super::row::Row;
 use super::{line, shortened};
 
-const COLUMNS: [&str; 19] = [
+const COLUMNS: [&str; 24] = [
     "identifier",
     "count",
     "first_seen",
@@ -29,19 +29,27 @@ const COLUMNS: [&str; 19] = [
     "fixed_in",
     "regression",
     "exact",
+    "callers",
+    "several_bugs",
+    "includes",
+    "message_agrees",
+    "callers_agree",
 ];
 
 /// In the order of [`COLUMNS`].
-struct Values([Value; 19]);
+struct Values([Value; 24]);
 
 impl Values {
-    fn of(Row { bug, note, versions, seen_again_in }: &Row) -> Self {
+    fn of(row: &Row) -> Self {
+        let Row { bug, number, joined, note, versions, seen_again_in } = row;
+        let caller = |(function, count)| json!({ "function": function, "count": count });
+        let [message_agrees, callers_agree] = row.agreement();
         let places: BTreeSet<_> =
             bug.variants.keys().filter_map(|variant| variant.place.as_ref()).collect();
         let call_paths: BTreeSet<_> =
             bug.variants.keys().filter_map(|variant| variant.call_path).collect();
         Self([
-            json!(bug.example.digits.to_string()),
+            json!(number.to_string()),
             json!(bug.count),
             json!(bug.first_seen.strftime("%FT%TZ").to_string()),
             json!(bug.last_seen.strftime("%FT%TZ").to_string()),
@@ -51,15 +59,20 @@ impl Values {
             json!(call_paths.len()),
             json!(bug.example.kind),
             json!(bug.function),
-            json!(bug.example.variant.place.as_ref().map(|(file, _)| file)),
+            json!(bug.file()),
             json!(bug.example.message),
-            json!(bug.example.fingerprint.map(|hash| format!("{hash:016x}"))),
+            json!(bug.key.1.map(|hash| format!("{hash:016x}"))),
             json!(note.title),
             json!(note.status),
             json!(note.workaround),
             json!(note.fixed_in.as_ref().map(ToString::to_string)),
             json!(seen_again_in.is_some()),
             json!(bug.is_exact),
+            bug.callers().into_iter().map(caller).collect(),
+            json!(bug.looks_like_several),
+            json!(joined),
+            json!(message_agrees),
+            json!(callers_agree),
         ])
     }
 }
@@ -102,6 +115,12 @@ fn cell(value: Value) -> String {
         &line(&match value {
             Value::Null => String::new(),
             Value::String(text) => text,
+            Value::Array(callers) if callers.iter().any(Value::is_object) => {
+                let describe = |caller: &Value| {
+                    format!("{} ({})", caller["function"].as_str().unwrap_or(""), caller["count"])
+                };
+                callers.iter().map(describe).collect::<Vec<_>>().join(", ")
+            }
             Value::Array(items) => {
                 items.iter().filter_map(Value::as_str).collect::<Vec<_>>().join(" ")
             }

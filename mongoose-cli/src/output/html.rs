@@ -54,10 +54,16 @@ pub fn write_known_issues(title: &str, notes: &Notes, out: &mut dyn Write) -> io
     let mut entries = String::new();
     for (digits, note) in notes.iter().filter(|(_, note)| !note.parts().is_empty()) {
         let title = escape(note.title.as_deref().unwrap_or(""));
-        let fields =
-            definitions(note.parts().into_iter().filter(|(label, _)| *label != "Title").collect());
+        let fields = definitions(
+            notes.parts(digits).into_iter().filter(|(label, _)| *label != "Title").collect(),
+        );
+        let joined: Vec<_> = notes.joined_to(digits).iter().map(ToString::to_string).collect();
+        // A link to a number keeps working after the number is joined to another.
+        let anchors: String =
+            joined.iter().map(|number| format!("<span id=\"{number}\"></span>")).collect();
+        let joined = joined.join(" ");
         entries += &format!(
-            "<article id=\"{digits}\" data-number=\"{digits}\"><h2><code>{digits}</code> {title}</h2>{fields}</article>\n"
+            "<article id=\"{digits}\" data-number=\"{digits}\" data-joined=\"{joined}\">{anchors}<h2><code>{digits}</code> {title}</h2>{fields}</article>\n"
         );
     }
     let summary = "Type the Mongoose Incident Identifier that the program showed you.";
@@ -76,7 +82,7 @@ pub fn write_ranking(rows: &[Row], out: &mut dyn Write) -> io::Result<()> {
     let mut entries = String::new();
     for row in rows {
         let (bug, example) = (row.bug, &row.bug.example);
-        let (digits, place) = (example.digits, escape(bug.place()));
+        let (digits, joined, place) = (row.number, row.joined.join(" "), escape(bug.place()));
         let message = escape(&format!("{}: {}", example.kind, shortened(&example.message, 300)));
         let chart = period.map(|period| chart(bug, period)).unwrap_or_default();
         let traceback = example.traceback().map(|text| {
@@ -86,7 +92,7 @@ pub fn write_ranking(rows: &[Row], out: &mut dyn Write) -> io::Result<()> {
             )
         });
         entries += &format!(
-            "<article data-number=\"{digits}\">{chart}<h2><code>{digits}</code> {place}</h2><p>{message}</p>{}{}</article>\n",
+            "<article data-number=\"{digits}\" data-joined=\"{joined}\">{chart}<h2><code>{digits}</code> {place}</h2><p>{message}</p>{}{}</article>\n",
             definitions(row.facts()),
             traceback.unwrap_or_default()
         );

@@ -40,7 +40,7 @@ pub fn local_time(time: Timestamp) -> String {
 pub fn write_fields(fields: Vec<(&str, String)>, out: &mut dyn Write) -> io::Result<()> {
     let indent = format!("\n{:12}", "");
     fields.iter().try_for_each(|(label, text)| {
-        writeln!(out, "{:12}{}", format!("{label}:"), lines(text).replace('\n', &indent))
+        writeln!(out, "{:11} {}", format!("{label}:"), lines(text).replace('\n', &indent))
     })
 }
 

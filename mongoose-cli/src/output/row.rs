@@ -1,12 +1,17 @@
 //! A row of the ranking, as every form shows it.
 
-use super::{counted, local_time};
+use mongoose_format::key::Digits;
+
+use super::{counted, line, local_time};
 use crate::notes::{Note, Notes};
 use crate::ranking::Bug;
 
 /// A bug, with what the team knows about it.
 pub struct Row<'a> {
     pub bug: &'a Bug,
+    pub number: Digits,
+    /// The other numbers that the notes list under this one.
+    pub joined: Vec<String>,
     pub note: Note,
     pub versions: Vec<&'a str>,
     /// A version that has the bug, though the note says that it was fixed by then.
@@ -15,17 +20,76 @@ pub struct Row<'a> {
 
 impl<'a> Row<'a> {
     pub fn new(bug: &'a Bug, notes: &Notes) -> Self {
-        let (note, versions) =
-            (notes.get(&bug.example.digits).cloned().unwrap_or_default(), bug.versions());
-        Self { bug, seen_again_in: note.seen_again_in(&versions), note, versions }
+        let (number, versions) = (bug.key.0, bug.versions());
+        let note = notes.get(number).cloned().unwrap_or_default();
+        let joined = notes.joined_to(number).iter().map(Digits::to_string).collect();
+        Self { bug, number, joined, seen_again_in: note.seen_again_in(&versions), note, versions }
     }
 
-    pub fn regression(&self) -> Option<String> {
+    /// Whether the message and the callers since the fix agree with those before it.
+    pub fn agreement(&self) -> [Option<bool>; 2] {
+        match &self.bug.likeness {
+            Some(likeness) => [likeness.messages.agrees(), likeness.callers.agrees()],
+            None => [None, None],
+        }
+    }
+
+    fn regression(&self) -> Option<String> {
+        let (seen, fixed) = (self.seen_again_in?, self.note.fixed_in.as_ref()?);
+        let [message, callers] = self.agreement();
+        let of_message = match message {
+            Some(true) => "the message agrees",
+            Some(false) => "the message differs",
+            None => "the message cannot be compared",
+        };
+        let of_callers = match callers {
+            Some(true) => "the callers agree",
+            Some(false) => "the callers differ",
+            None => "the callers cannot be compared",
+        };
+        let advice = if message == Some(false) || callers == Some(false) {
+            ", so it may be a new bug"
+        } else if self.versions.iter().all(|seen| self.note.is_fixed_by(seen) != Some(false)) {
+            " without logs from before the fix"
+        } else {
+            ""
+        };
         Some(format!(
-            "seen in {}, though fixed in {}",
-            self.seen_again_in?,
-            self.note.fixed_in.as_ref()?
+            "seen in {seen}, though fixed in {fixed}; {of_message}, and {of_callers}{advice}"
         ))
+    }
+
+    /// The commonest callers, unless they would only repeat the name of the function that failed.
+    fn callers(&self, most: usize, separator: &str) -> Option<String> {
+        let callers = self.bug.callers();
+        if callers.iter().all(|(name, _)| Some(*name) == self.bug.function.as_deref()) {
+            return None;
+        }
+        let describe = |(name, count): &(&str, u64)| format!("{} ({count})", line(name));
+        let mut parts: Vec<_> = callers.iter().take(most).map(describe).collect();
+        if callers.len() > most {
+            parts.push(format!("and {} more", callers.len() - most));
+        }
+        Some(parts.join(separator))
+    }
+
+    /// What goes under a bug's line in the table.
+    pub fn brief_remarks(&self) -> Vec<(&'static str, String)> {
+        self.remarks(self.callers(3, ", "))
+    }
+
+    fn remarks(&self, callers: Option<String>) -> Vec<(&'static str, String)> {
+        let mut remarks: Vec<_> = callers.into_iter().map(|text| ("Callers", text)).collect();
+        if self.bug.looks_like_several {
+            let text = "this number looks like several bugs, since different functions of yours lead to it";
+            remarks.push(("Warning", text.to_owned()));
+        }
+        if !self.joined.is_empty() {
+            remarks.push(("Includes", self.joined.join(", ")));
+        }
+        remarks.extend(self.note.parts());
+        remarks.extend(self.regression().map(|text| ("Possible regression", text)));
+        remarks
     }
 
     pub fn facts(&self) -> Vec<(&'static str, String)> {
@@ -35,10 +99,10 @@ impl<'a> Row<'a> {
             ("Last seen", local_time(self.bug.last_seen)),
             ("Versions", self.versions.join(", ")),
             ("Variants", self.bug.variant_count_text()),
+            ("Basis", line(self.bug.basis.as_deref().unwrap_or(""))),
         ];
         facts.retain(|(_, value)| !value.is_empty());
-        facts.extend(self.note.parts());
-        facts.extend(self.regression().map(|text| ("REGRESSION", text)));
+        facts.extend(self.remarks(self.callers(usize::MAX, "\n")));
         facts
     }
 }

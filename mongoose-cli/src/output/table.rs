@@ -29,8 +29,9 @@ pub fn write(rows: &[Row], out: &mut dyn Write) -> io::Result<()> {
         writeln!(out, "{}", layout(cells).trim_end())?;
         let example = &row.bug.example;
         let mut below = vec![format!("{}: {}", example.kind, shortened(&example.message, 90))];
-        below.extend(row.note.parts().into_iter().map(|(label, text)| format!("{label}: {text}")));
-        below.extend(row.regression().map(|text| format!("REGRESSION: {text}")));
+        below.extend(
+            row.brief_remarks().into_iter().map(|(label, text)| format!("{label}: {text}")),
+        );
         below.iter().try_for_each(|text| writeln!(out, "        {}", line(text)))?;
     }
     writeln!(out, "\n{}.", totals(rows))
@@ -44,7 +45,7 @@ fn cells(row: &Row) -> [String; 7] {
     };
     let bug = row.bug;
     [
-        bug.example.digits.to_string(),
+        row.number.to_string(),
         bug.count.to_string(),
         bug.variant_count_text(),
         local_time(bug.first_seen),

@@ -1,28 +1,58 @@
 //! All that is known of one bug.
 
+use std::borrow::Cow;
+use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
+use std::rc::Rc;
 
 use jiff::{Timestamp, civil};
+use mongoose_format::key::Digits;
 use semver::Version;
 
+use super::likeness::Likeness;
 use crate::record::{Record, Variant};
 
 const MOST_VERSIONS: usize = 200;
 
+/// Five digits can collide, so bugs are told apart by the fingerprint where there is one.
+pub type Key = (Digits, Option<u64>);
+
+/// What is known of one variant of a bug.
+pub struct VariantFacts {
+    pub count: u64,
+    pub caller: Option<Rc<str>>,
+}
+
 pub struct Bug {
+    /// The number under which it is listed, and that number's fingerprint.
+    pub key: Key,
+    /// The bugs that a note has joined to it.
+    pub joined: Vec<Key>,
     /// The newest incident that has a traceback, if any has.
     pub example: Record,
     /// The function's name in the latest version.
     pub function: Option<String>,
     named_by: Option<Version>,
+    /// What the number was made from, if any record says.
+    pub basis: Option<Cow<'static, str>>,
     pub first_seen: Timestamp,
     pub last_seen: Timestamp,
     pub count: u64,
     pub per_day: BTreeMap<civil::Date, u64>,
     /// Short lines, which do not say their variant, are counted under the default one.
-    pub variants: BTreeMap<Variant, u64>,
+    pub variants: BTreeMap<Variant, VariantFacts>,
     pub(super) variants_met: usize,
-    /// False once it has had more variants or versions than are kept, or may be several bugs.
+    /// How many incidents each of the user's functions was the innermost in.
+    callers: BTreeMap<Rc<str>, u64>,
+    /// The ranking's numbers for those functions.
+    pub(super) callers_met: Vec<u32>,
+    /// It fails outside the user's code, and more than one of the user's functions leads there.
+    pub looks_like_several: bool,
+    /// It is there only if a note says that the bug was fixed.
+    pub likeness: Option<Box<Likeness>>,
+    /// The file that goes with `function`, where the example is of a joined number.
+    own_file: Option<String>,
+    /// False once it has had more variants, callers or versions than are kept, or may be several bugs.
     pub is_exact: bool,
     versions: BTreeSet<String>,
     /// The session values that all incidents have, of those that have any.
@@ -36,14 +66,22 @@ fn version_of(record: &Record) -> Option<Version> {
 impl Bug {
     pub fn new(record: Record) -> Self {
         Self {
+            key: (record.digits, record.fingerprint),
+            joined: Vec::new(),
             function: record.function.clone(),
             named_by: if record.function.is_some() { version_of(&record) } else { None },
+            basis: record.basis.clone(),
             first_seen: record.time,
             last_seen: record.time,
             count: 0,
             per_day: BTreeMap::new(),
             variants: BTreeMap::new(),
             variants_met: 0,
+            callers: BTreeMap::new(),
+            callers_met: Vec::new(),
+            looks_like_several: false,
+            likeness: None,
+            own_file: None,
             is_exact: true,
             versions: record.version().into_iter().map(str::to_owned).collect(),
             shared: Some(record.session.clone()).filter(|session| !session.is_empty()),
@@ -64,6 +102,9 @@ impl Bug {
             }
         }
         self.share(&record.session);
+        if self.basis.is_none() {
+            self.basis.clone_from(&record.basis);
+        }
         if record.function.is_some() {
             self.learn_name(&record);
         }
@@ -95,18 +136,60 @@ impl Bug {
         self.is_exact &= other.is_exact;
         self.versions.extend(other.versions);
         self.share(&other.shared.unwrap_or_default());
-        let fingerprint = self.example.fingerprint;
-        self.learn(Record { fingerprint, ..other.example });
+        if let Some(likeness) = other.likeness {
+            self.likeness.get_or_insert_default().join(*likeness);
+        }
+        self.learn(other.example);
     }
 
-    pub fn add_incidents(&mut self, variant: &Variant, day: civil::Date, incidents: u64) {
-        if !self.variants.contains_key(variant) {
-            self.variants.insert(variant.clone(), 0);
+    /// Takes in another number's bug, once both have been counted. This one keeps its own name.
+    pub fn join(&mut self, mut other: Self) {
+        self.joined.push(other.key);
+        for (day, count) in std::mem::take(&mut other.per_day) {
+            self.add_incidents(day, count);
         }
-        let totals = [&mut self.count, self.per_day.entry(day).or_default()];
-        for total in totals.into_iter().chain(self.variants.get_mut(variant)) {
+        for (variant, VariantFacts { count, caller }) in std::mem::take(&mut other.variants) {
+            self.add_to_variant(variant, caller, count);
+        }
+        for (caller, count) in std::mem::take(&mut other.callers) {
+            self.add_to_caller(caller, count);
+        }
+        self.looks_like_several |= other.looks_like_several;
+        self.own_file = self.file().map(str::to_owned);
+        let own = (self.function.take(), self.basis.take());
+        self.absorb(other);
+        (self.function, self.basis) = own;
+    }
+
+    pub fn add_incidents(&mut self, day: civil::Date, incidents: u64) {
+        for total in [&mut self.count, self.per_day.entry(day).or_default()] {
             *total = total.saturating_add(incidents);
         }
+    }
+
+    pub fn add_to_variant(&mut self, variant: Variant, caller: Option<Rc<str>>, incidents: u64) {
+        let facts = self.variants.entry(variant).or_insert(VariantFacts { count: 0, caller });
+        facts.count = facts.count.saturating_add(incidents);
+    }
+
+    pub fn add_to_caller(&mut self, caller: Rc<str>, incidents: u64) {
+        let total = self.callers.entry(caller).or_default();
+        *total = total.saturating_add(incidents);
+    }
+
+    /// The user's innermost functions with their counts, commonest first.
+    pub fn callers(&self) -> Vec<(&str, u64)> {
+        let mut callers: Vec<_> =
+            self.callers.iter().map(|(name, count)| (&**name, *count)).collect();
+        callers.sort_by_key(|(_, count)| Reverse(*count));
+        callers
+    }
+
+    /// The variants, commonest first.
+    pub fn ranked_variants(&self) -> Vec<(&Variant, &VariantFacts)> {
+        let mut variants: Vec<_> = self.variants.iter().collect();
+        variants.sort_by_key(|(_, facts)| Reverse(facts.count));
+        variants
     }
 
     pub fn variant_count(&self) -> usize {
@@ -125,9 +208,13 @@ impl Bug {
         versions
     }
 
+    pub fn file(&self) -> Option<&str> {
+        let newest = self.example.variant.place.as_ref().map(|(file, _)| file.as_str());
+        self.own_file.as_deref().or(newest)
+    }
+
     /// The function, or else the file.
     pub fn place(&self) -> &str {
-        let file = self.example.variant.place.as_ref().map(|(file, _)| file);
-        self.function.as_ref().or(file).map_or("", String::as_str)
+        self.function.as_deref().or(self.file()).unwrap_or("")
     }
 }

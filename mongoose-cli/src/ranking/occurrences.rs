@@ -25,7 +25,9 @@ pub struct Occurrence {
     held_back: u64,
     message: u64,
     /// Which variant of which bug it is.
-    pub variant: u64,
+    pub variant: u32,
+    /// Which caller of that bug it has, counting from 1, or 0.
+    pub caller: u32,
     pub unix_seconds: i64,
     count: u64,
 }
@@ -41,15 +43,17 @@ fn hash_of_event(id: &str) -> u64 {
 }
 
 impl Occurrence {
-    fn of(record: &Record, variant: u64) -> Self {
+    fn of(record: &Record, variant: u32, caller: u32) -> Self {
         // Mail programs change white space, and code pages lose what is not ASCII.
-        let gist: Vec<u8> = record.message.bytes().filter(u8::is_ascii_alphanumeric).collect();
+        let mut gist = Vec::with_capacity(record.message.len());
+        gist.extend(record.message.bytes().filter(u8::is_ascii_alphanumeric));
         Self {
             moment: hash((record.digits, record.clock)),
             event: record.event_id.as_deref().map_or(0, hash_of_event),
             held_back: record.held_back,
             message: hash((gist, record.count)),
             variant,
+            caller,
             unix_seconds: record.time.as_second(),
             count: record.count,
         }
@@ -66,14 +70,24 @@ impl Occurrence {
             self.event,
             self.held_back,
             self.message,
-            self.variant,
+            u64::from(self.variant) << 32 | u64::from(self.caller),
             self.unix_seconds.cast_unsigned(),
             self.count,
         ]
     }
 
-    fn from_words([moment, event, held_back, message, variant, time, count]: [u64; WORDS]) -> Self {
-        Self { moment, event, held_back, message, variant, unix_seconds: time.cast_signed(), count }
+    fn from_words([moment, event, held_back, message, both, time, count]: [u64; WORDS]) -> Self {
+        let (variant, caller) = ((both >> 32) as u32, both as u32);
+        Self {
+            moment,
+            event,
+            held_back,
+            message,
+            variant,
+            caller,
+            unix_seconds: time.cast_signed(),
+            count,
+        }
     }
 }
 
@@ -107,9 +121,9 @@ impl Default for Occurrences {
 }
 
 impl Occurrences {
-    pub fn add(&mut self, record: &Record, variant: u64) {
+    pub fn add(&mut self, record: &Record, variant: u32, caller: u32) {
         self.superseded.extend(record.supersedes.as_deref().map(hash_of_event));
-        let occurrence = Occurrence::of(record, variant);
+        let occurrence = Occurrence::of(record, variant, caller);
         let at = occurrence.moment as usize % BINS;
         self.bins[at].has_ids |= occurrence.event != 0;
         self.bins[at].has_short_lines |= occurrence.event == 0;

@@ -114,10 +114,11 @@ impl Display for Incident {
             incident.possible_causes.iter().try_for_each(|cause| write!(f, " {cause}"))?;
             writeln!(f)?;
         }
-        let fields: [(&str, &dyn Display); 7] = [
+        let fields: [(&str, &dyn Display); 8] = [
             ("extended", &incident.extended),
             ("fingerprint", &incident.fingerprint),
             ("call_path", &incident.call_path),
+            ("basis", &incident.basis),
             ("event_id", &incident.event_id),
             ("time", &incident.time),
             ("thread", &Escaped::line(&incident.thread)),

@@ -9,7 +9,9 @@ fn a_map_of_format_1_names_the_function_the_file_and_the_lines() {
     let explain = |number: &str| ask(&place, &format!("explain {number} --binary shop"));
     assert_eq!(
         explain("40375").stdout,
-        "40375 in shop 5.0.1 is:\n\n  shop::cart::checkout\n    src/cart/mod.rs, lines 21-25\n"
+        "40375 in shop 5.0.1 is:\n\n  shop::cart::checkout\n    src/cart/mod.rs, lines 21-25\n\n\
+        This program has 20 functions. A number from elsewhere, such as a dependency, matches\n\
+        one of them by chance about 1 time in 5000.\n"
     );
     for function in [
         "shop::cart::price::<Price as From<u32>>::from",

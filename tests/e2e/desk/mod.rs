@@ -2,13 +2,17 @@
 
 mod archives;
 mod build;
+mod callers;
 mod collectors;
 mod explain;
 mod messy_input;
 mod moved;
 mod notes;
 mod pages;
+mod regressions;
+mod same_as;
 mod show;
+mod std_panics;
 mod strip;
 mod stripped;
 mod top;

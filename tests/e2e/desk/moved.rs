@@ -84,7 +84,9 @@ fn the_printed_table_keeps_every_number_through_two_refactorings() {
         )
     );
     build(&place, "second", project(&second, "2.0.0", &answer.stdout));
-    assert_eq!(ask(&place, "moved first second --check").status, 0);
+    let checked = ask(&place, "moved first second --check");
+    assert_eq!(checked.status, 0);
+    assert_has(&checked.stderr, "in doubt: \"moving::novel\" may have been \"moving::legacy\"");
 
     let third = second.replace("Bag", "Sack");
     build(&place, "third", project(&third, "3.0.0", &answer.stdout));
@@ -118,6 +120,51 @@ fn the_printed_table_keeps_every_number_through_two_refactorings() {
             &format!("{number}  moving::basket::Sack::weigh\n"),
         );
     }
+}
+
+/// Functions of so many lines each.
+fn functions(names: &[(&str, usize)]) -> String {
+    let function =
+        |(name, lines): &(&str, usize)| format!("pub fn {name}() {{{}}}\n", "\n".repeat(lines - 1));
+    names.iter().map(function).collect()
+}
+
+fn table_between(old: &str, new: &str) -> String {
+    let place = Place::new();
+    for (name, source) in [("old", old), ("new", new)] {
+        let source = format!("#![allow(dead_code)]\n{source}\n#[mongoose::main] fn main() {{}}");
+        build(&place, name, project(&source, "1.0.0", ""));
+    }
+    ask(&place, "moved old new").stdout
+}
+
+#[test]
+fn types_that_share_only_a_few_names_of_methods_are_not_surely_one() {
+    let old = [("empty", 7), ("recurse", 13), ("get", 3), ("define", 12), ("filter", 90)];
+    let old = format!("mod lower {{ struct Ctx; impl Ctx {{ {} }} }}", functions(&old));
+    // A name that only two functions have, with the same length, would be evidence by itself.
+    let old = old + "fn recurse() {}";
+    let new = [("as_text", 20), ("recurse", 13), ("empty", 8)];
+    let new = format!("mod parse {{ struct Term; impl Term {{ {} }} }}", functions(&new));
+    let table = table_between(&old, &new);
+    let (sure, doubtful) = table.split_once("# Doubtful").expect(&table);
+    assert_eq!(sure, "[package.metadata.mongoose.moved]\n");
+    assert_has(doubtful, "\"moving::parse::Term::empty\" = \"moving::lower::Ctx::empty\"");
+}
+
+#[test]
+fn code_keeps_its_numbers_when_other_code_takes_over_its_modules_name() {
+    let regex = functions(&[("compile_flags", 9), ("find_matches", 20)]);
+    let filter = functions(&[("run_filter", 30), ("update_path", 12), ("fold_values", 7)]);
+    let old =
+        format!("mod base {{ mod regex {{ {regex} }} }} mod run {{ mod filter {{ {filter} }} }}");
+    let new =
+        format!("mod base {{ mod filter {{ {filter} }} }} mod text {{ mod regex {{ {regex} }} }}");
+    assert_eq!(
+        table_between(&old, &new),
+        "[package.metadata.mongoose.moved]\n\"moving::base::filter\" = \"moving::run::filter\"\n\
+        \"moving::text\" = \"moving::base\"\n"
+    );
 }
 
 #[test]

@@ -66,7 +66,10 @@ fn a_note_of_format_1_is_shown_everywhere_and_a_bug_that_came_back_is_flagged() 
             ["The till stops at checkout", "fixed", "Add an item first.", "5.0.2"]
                 .iter()
                 .for_each(|part| assert_has(&stdout, part));
-            assert_eq!(stdout.contains("REGRESSION"), is_back && arguments.ends_with("log"));
+            assert_eq!(
+                stdout.contains("Possible regression"),
+                is_back && arguments.ends_with("log")
+            );
         }
         assert_eq!(ask(&place, "top log --format json").rows()[0]["regression"], is_back);
     }

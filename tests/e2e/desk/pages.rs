@@ -83,17 +83,19 @@ fn the_ranking_can_be_searched_and_unfolded_and_obeys_no_panic_text() {
 fn the_known_issues_can_be_searched_by_number_and_hold_no_comment() {
     let place = place_with(&[("mongoose-notes.toml", &frozen("notes.toml"))]);
     Answer::of(command(&place, "note 00042 --workaround").arg(ATTACK));
+    ask(&place, "note 22222 --same-as 40375");
     let page = ask(&place, "page").stdout;
     assert_lacks(&page, "not for customers");
     let expressions = [
         "document.title",
         "find('')",
         "find(' 40375 ')",
+        "find('22222')",
         "find('11111')",
         "all('#no-match')[0].checkVisibility()",
     ];
     assert_eq!(
         probe(&place, &page, "known-issues.png", &expressions),
-        ["Known issues", "00042,40375", "40375", "", "true"]
+        ["Known issues", "00042,40375", "40375", "40375", "", "true"]
     );
 }

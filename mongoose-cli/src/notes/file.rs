@@ -1,59 +1,25 @@
-//! What the team knows about each bug, in a TOML file that people also edit by hand.
+//! Reads and edits the notes, in a TOML file that people also edit by hand.
 
 use std::collections::BTreeMap;
 use std::fs::{self, File};
 use std::io::{ErrorKind, Write};
 use std::path::Path;
 
-use anyhow::{Context, Result, anyhow, bail, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use mongoose_format::key::{Digits, parse_identifier};
-use semver::Version;
-use toml_edit::{DocumentMut, Item, Table, Value};
+use toml_edit::{Document, DocumentMut, Item, Table, Value};
 
+use super::all::Notes;
+use super::joins::{self, Link, Links};
+use super::note::{Note, parse_version};
 use crate::arguments::NotesFile;
+use crate::number::Number;
 use crate::output;
 
 const FORMAT: i64 = 1;
 const NEW_FILE: &str =
     "# What is known about each bug. `mongoose page` publishes all but the comments.\nformat = 1\n";
-pub const FIELDS: [&str; 4] = ["title", "status", "workaround", "fixed_in"];
-
-#[derive(Clone, Default)]
-pub struct Note {
-    pub title: Option<String>,
-    pub status: Option<String>,
-    pub workaround: Option<String>,
-    pub fixed_in: Option<Version>,
-}
-
-pub type Notes = BTreeMap<Digits, Note>;
-
-impl Note {
-    /// Each part that is there, with what people call it.
-    pub fn parts(&self) -> Vec<(&'static str, String)> {
-        let fixed_in = self.fixed_in.as_ref().map(Version::to_string);
-        let parts = [
-            ("Title", &self.title),
-            ("Status", &self.status),
-            ("Workaround", &self.workaround),
-            ("Fixed in", &fixed_in),
-        ];
-        parts.into_iter().filter_map(|(label, text)| Some((label, text.clone()?))).collect()
-    }
-
-    /// The newest of `versions`, which are oldest first, that should not have had the bug.
-    pub fn seen_again_in<'a>(&self, versions: &[&'a str]) -> Option<&'a str> {
-        let fixed_in = self.fixed_in.as_ref()?;
-        versions.iter().copied().rfind(|seen| {
-            Version::parse(seen).is_ok_and(|seen| seen.cmp_precedence(fixed_in).is_ge())
-        })
-    }
-}
-
-pub fn parse_version(text: &str) -> Result<Version> {
-    Version::parse(text.trim().trim_start_matches('v'))
-        .map_err(|_| anyhow!("{text:?} is not a version; write three numbers, like 5.0.2"))
-}
+const FIELDS: [&str; 5] = ["title", "status", "workaround", "fixed_in", "same_as"];
 
 impl NotesFile {
     pub fn path(&self) -> &Path {
@@ -63,15 +29,18 @@ impl NotesFile {
     /// Only the default file may be missing.
     pub fn read(&self) -> Result<Notes> {
         let read = || match read_text(self.path())? {
-            Some(text) => notes_in(&text.parse()?, self.path()),
-            None if self.path.is_none() => Ok(Notes::new()),
+            Some(text) => {
+                let (notes, links) = notes_in(&text, self.path())?;
+                Notes::new(notes, &links)
+            }
+            None if self.path.is_none() => Ok(Notes::default()),
             None => bail!("there is no such file"),
         };
         read().with_context(|| self.path().display().to_string())
     }
 
     /// `values` are those of [`FIELDS`]: `None` keeps one, and an empty one removes it.
-    pub fn update(&self, digits: Digits, values: [Option<String>; 4]) -> Result<()> {
+    pub fn update(&self, digits: Digits, values: [Option<String>; 5]) -> Result<()> {
         let path = self.path().canonicalize().or_else(|_| std::path::absolute(self.path()))?;
         update(&path, digits, values)
             .with_context(|| format!("{} was left as it was", self.path().display()))
@@ -93,16 +62,18 @@ fn read_text(path: &Path) -> Result<Option<String>> {
     Ok(Some(text.into_owned()))
 }
 
-fn notes_in(document: &DocumentMut, path: &Path) -> Result<Notes> {
+fn notes_in(text: &str, path: &Path) -> Result<(BTreeMap<Digits, Note>, Links)> {
+    let document = Document::parse(text)?;
     let format = document.get("format").and_then(Item::as_integer).unwrap_or(FORMAT);
     ensure!(format <= FORMAT, "it is in format {format}, from a later release; upgrade `mongoose`");
     let warn = |cause: String| output::complain("warning", &format!("{}: {cause}", path.display()));
     for (key, _) in document.iter().filter(|(key, _)| !["format", "bugs"].contains(key)) {
         warn(format!("`{key}` is ignored; a note is headed like [bugs.40375]"));
     }
-    let Some(bugs) = document.get("bugs") else { return Ok(Notes::new()) };
+    let (mut notes, mut links) = (BTreeMap::new(), Links::new());
+    let Some(bugs) = document.get("bugs") else { return Ok((notes, links)) };
 
-    let mut notes = Notes::new();
+    let line_breaks: Vec<usize> = memchr::memchr_iter(b'\n', text.as_bytes()).collect();
     for (number, fields) in bugs.as_table_like().context("`bugs` must be a table")?.iter() {
         let (Some(digits), Some(fields)) = (parse_identifier(number), fields.as_table_like())
         else {
@@ -119,7 +90,7 @@ fn notes_in(document: &DocumentMut, path: &Path) -> Result<Notes> {
                 FIELDS.join(", ")
             ));
         }
-        let [title, status, workaround, fixed_in] = FIELDS.map(|key| {
+        let [title, status, workaround, fixed_in, same_as] = FIELDS.map(|key| {
             fields.get(key)?.as_str().filter(|text| !text.is_empty()).map(str::to_owned)
         });
         let version = |text: String| {
@@ -131,17 +102,38 @@ fn notes_in(document: &DocumentMut, path: &Path) -> Result<Notes> {
             digits,
             Note { title, status, workaround, fixed_in: fixed_in.and_then(version) },
         );
+        let Some(other) = same_as else { continue };
+        match other.parse::<Number>() {
+            Ok(other) => {
+                let span = fields.get("same_as").and_then(Item::span);
+                let line = span.map(|span| line_breaks.partition_point(|at| *at < span.start) + 1);
+                links.insert(digits, Link { to: other.digits, line });
+            }
+            Err(cause) => warn(format!("bugs.{number}.same_as is ignored: {cause}")),
+        }
     }
-    Ok(notes)
+    Ok((notes, links))
 }
 
-fn update(path: &Path, digits: Digits, values: [Option<String>; 4]) -> Result<()> {
+/// Refuses an edit that would leave a circle. An edit of `same_as` answers only for its own chain,
+/// so that a file with several circles can be mended one at a time.
+fn check_links(mut links: Links, digits: Digits, same_as: Option<&str>) -> Result<()> {
+    let Some(same_as) = same_as else {
+        return joins::follow(&links, links.keys().copied()).map(drop);
+    };
+    links.remove(&digits);
+    links.extend(parse_identifier(same_as).map(|to| (digits, Link { to, line: None })));
+    joins::follow(&links, [digits]).map(drop)
+}
+
+fn update(path: &Path, digits: Digits, values: [Option<String>; 5]) -> Result<()> {
     let dir = path.parent().context("it is not a file")?;
     // The file itself is replaced, so two commands at once take turns by its folder.
     let _turn = File::open(dir).and_then(|dir| dir.lock().map(|()| dir));
     let before = read_text(path)?.unwrap_or_else(|| NEW_FILE.to_owned());
     let mut document: DocumentMut = before.parse()?;
-    notes_in(&document, path)?;
+    let [.., same_as] = &values;
+    check_links(notes_in(&before, path)?.1, digits, same_as.as_deref())?;
 
     let mut headless = Table::new();
     headless.set_implicit(true);

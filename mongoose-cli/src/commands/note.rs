@@ -1,0 +1,36 @@
+//! `mongoose note`.
+
+use std::io::Write;
+
+use anyhow::{Result, anyhow};
+
+use crate::arguments::Note;
+use crate::number::Number;
+use crate::status::Status;
+use crate::{notes, output};
+
+pub fn run(arguments: Note, out: &mut dyn Write) -> Result<Status> {
+    let Note { number, title, status, workaround, fixed_in, mut same_as, notes: file } = arguments;
+    let digits = number.digits;
+    if let Some(version) = fixed_in.as_deref().filter(|version| !version.is_empty()) {
+        notes::parse_version(version)?;
+    }
+    if let Some(other) = same_as.as_mut().filter(|other| !other.is_empty()) {
+        let number: Number =
+            other.parse().map_err(|cause| anyhow!("--same-as {other:?}: {cause}"))?;
+        *other = number.digits.to_string();
+    }
+    let values = [title, status, workaround, fixed_in, same_as];
+    if values.iter().any(Option::is_some) {
+        file.update(digits, values)?;
+        writeln!(out, "Noted {digits} in {}.", output::line(&file.path().to_string_lossy()))?;
+        return Ok(Status::Done);
+    }
+    let notes = file.read()?;
+    if notes.get(digits).is_none() {
+        writeln!(out, "There is no note on {digits}.")?;
+        return Ok(Status::NotFound);
+    }
+    output::write_fields(notes.parts(digits), out)?;
+    Ok(Status::Done)
+}

@@ -1,0 +1,64 @@
+//! All the notes, with the numbers that are one bug brought together.
+
+use std::collections::BTreeMap;
+
+use anyhow::Result;
+use mongoose_format::key::Digits;
+
+use super::joins::{self, Links};
+use super::note::Note;
+
+#[derive(Default)]
+pub struct Notes {
+    /// By the number under which each bug is listed.
+    notes: BTreeMap<Digits, Note>,
+    listed_under: BTreeMap<Digits, Digits>,
+    joined: BTreeMap<Digits, Vec<Digits>>,
+}
+
+impl Notes {
+    pub fn new(mut notes: BTreeMap<Digits, Note>, links: &Links) -> Result<Self> {
+        let listed_under = joins::follow(links, links.keys().copied())?;
+        let mut joined = BTreeMap::<_, Vec<_>>::new();
+        for (&number, &end) in &listed_under {
+            joined.entry(end).or_default().push(number);
+            // A join must not lose a workaround that only the joined number had.
+            let note = notes.remove(&number).unwrap_or_default();
+            notes.entry(end).or_default().fill_from(note);
+        }
+        Ok(Self { notes, listed_under, joined })
+    }
+
+    /// The number at the end of the chain of `same_as`, which for most is `number` itself.
+    pub fn listed_under(&self, number: Digits) -> Digits {
+        self.listed_under.get(&number).copied().unwrap_or(number)
+    }
+
+    /// The other numbers that are listed under this one.
+    pub fn joined_to(&self, number: Digits) -> &[Digits] {
+        self.joined.get(&number).map_or(&[], Vec::as_slice)
+    }
+
+    pub fn get(&self, number: Digits) -> Option<&Note> {
+        self.notes.get(&self.listed_under(number))
+    }
+
+    /// Each bug's note, and the number under which it is listed.
+    pub fn iter(&self) -> impl Iterator<Item = (Digits, &Note)> {
+        self.notes.iter().map(|(number, note)| (*number, note))
+    }
+
+    /// All that the notes say of a number, with what people call each part.
+    pub fn parts(&self, number: Digits) -> Vec<(&'static str, String)> {
+        let mut parts = Vec::new();
+        if let Some(end) = self.listed_under.get(&number) {
+            parts.push(("Same as", end.to_string()));
+        }
+        let joined: Vec<_> = self.joined_to(number).iter().map(Digits::to_string).collect();
+        if !joined.is_empty() {
+            parts.push(("Includes", joined.join(", ")));
+        }
+        parts.extend(self.get(number).into_iter().flat_map(Note::parts));
+        parts
+    }
+}

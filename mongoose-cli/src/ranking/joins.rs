@@ -1,0 +1,38 @@
+//! Makes one bug of those that the notes say are the same.
+
+use std::cmp::Reverse;
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::bug::Bug;
+use crate::notes::Notes;
+
+/// Returns the bugs commonest first.
+pub fn join(mut bugs: Vec<Bug>, notes: &Notes) -> Vec<Bug> {
+    // The bugs that others join must come first. If a number has two, the commoner is joined.
+    let is_joined = |bug: &Bug| notes.listed_under(bug.key.0) != bug.key.0;
+    bugs.sort_unstable_by_key(|bug| (is_joined(bug), Reverse(bug.count), bug.key));
+    let mut seen = BTreeSet::new();
+    let ambiguous: BTreeSet<_> =
+        bugs.iter().map(|bug| bug.key.0).filter(|digits| !seen.insert(*digits)).collect();
+
+    let joined = bugs.split_off(bugs.partition_point(|bug| !is_joined(bug)));
+    let mut positions = BTreeMap::new();
+    for (at, bug) in bugs.iter().enumerate() {
+        positions.entry(bug.key.0).or_insert(at);
+    }
+    for mut bug in joined {
+        let number = notes.listed_under(bug.key.0);
+        // A note belongs to five digits, so it cannot say which of two such bugs it means.
+        bug.is_exact &= !ambiguous.contains(&bug.key.0) && !ambiguous.contains(&number);
+        match positions.get(&number) {
+            Some(&at) => bugs[at].join(bug),
+            None => {
+                bug.joined.push(std::mem::replace(&mut bug.key, (number, None)));
+                positions.insert(number, bugs.len());
+                bugs.push(bug);
+            }
+        }
+    }
+    bugs.sort_unstable_by_key(|bug| (Reverse(bug.count), bug.key));
+    bugs
+}

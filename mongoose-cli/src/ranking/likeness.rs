@@ -1,0 +1,99 @@
+//! Whether the incidents since a fix are like those before it. If they are not, a new bug may have
+//! come to share the old one's number.
+
+use std::hash::{DefaultHasher, Hash, Hasher};
+
+use crate::record::Record;
+
+/// This keeps memory flat, however varied the incidents are.
+const MOST_HASHES: usize = 32;
+
+#[derive(Default)]
+pub struct Likeness {
+    pub messages: Comparison,
+    pub callers: Comparison,
+}
+
+#[derive(Default)]
+pub struct Comparison {
+    /// The hashes from before the fix, and those since.
+    sides: [Vec<u64>; 2],
+    has_match: bool,
+    has_left_some_out: bool,
+}
+
+impl Comparison {
+    fn add(&mut self, hash: u64, is_since_fix: bool) {
+        self.has_match |= self.sides[usize::from(!is_since_fix)].contains(&hash);
+        let side = &mut self.sides[usize::from(is_since_fix)];
+        if side.contains(&hash) {
+            return;
+        }
+        if side.len() < MOST_HASHES {
+            side.push(hash);
+        } else {
+            self.has_left_some_out = true;
+        }
+    }
+
+    fn join(&mut self, Self { sides: [before, since], has_match, has_left_some_out }: Self) {
+        before.into_iter().for_each(|hash| self.add(hash, false));
+        since.into_iter().for_each(|hash| self.add(hash, true));
+        self.has_match |= has_match;
+        self.has_left_some_out |= has_left_some_out;
+    }
+
+    /// Whether any incident since the fix agrees with one before it, if the logs can tell.
+    pub fn agrees(&self) -> Option<bool> {
+        let is_complete = !self.has_left_some_out && !self.sides.iter().any(Vec::is_empty);
+        (self.has_match || is_complete).then_some(self.has_match)
+    }
+}
+
+/// What is compared of one incident, as hashes.
+pub struct Sample {
+    message: u64,
+    callers: Option<u64>,
+}
+
+impl Sample {
+    pub fn of(record: &Record) -> Self {
+        // The innermost function of a bug in the user's own code is always the same, so there the
+        // whole call path is compared. One that copies the fingerprint says nothing of the stack.
+        let path = record.variant.call_path.filter(|path| Some(*path) != record.fingerprint);
+        let callers = record.led_from.as_ref().map(hash).or(path);
+        Self { message: hash(wording(&record.message)), callers }
+    }
+}
+
+impl Likeness {
+    pub fn add(&mut self, sample: Sample, is_since_fix: bool) {
+        self.messages.add(sample.message, is_since_fix);
+        if let Some(callers) = sample.callers {
+            self.callers.add(callers, is_since_fix);
+        }
+    }
+
+    pub fn join(&mut self, other: Self) {
+        self.messages.join(other.messages);
+        self.callers.join(other.callers);
+    }
+}
+
+fn hash(value: impl Hash) -> u64 {
+    let mut hasher = DefaultHasher::new();
+    value.hash(&mut hasher);
+    hasher.finish()
+}
+
+/// The words of a message's first line, less what is likely to be data: numbers, paths, and text in
+/// quotes.
+fn wording(message: &str) -> Vec<&str> {
+    let line = message.lines().next().unwrap_or("");
+    let unquoted = line.split('"').step_by(2).flat_map(|part| part.split('`').step_by(2));
+    let is_data = |word: &str| {
+        word.starts_with('\'')
+            || word.contains(|c: char| c.is_ascii_digit() || c == '/' || c == '\\')
+    };
+    unquoted.flat_map(str::split_whitespace).filter(|word| !is_data(word)).collect()
+}
