@@ -43,8 +43,9 @@ fn each_common_panic_of_this_compiler_is_known() {
     assert!(in_std.len() > 30, "{in_std:#?}");
 
     // The whole key must be there, and not just one that has the same five digits.
+    let place = place_with(&[("shop", &frozen("function-map.bin"))]);
     in_std.retain(|number, (fingerprint, _)| {
-        let answer = explain(number, &program);
+        let answer = ask(&place, &format!("explain {number} --binary shop")).stdout;
         let mut keys = answer.lines().filter_map(|line| line.trim().split_once(", in Rust "));
         !keys.any(|(key, _)| mongoose_format::key::fingerprint(key) == *fingerprint)
     });
