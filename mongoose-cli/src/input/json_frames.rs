@@ -19,14 +19,27 @@ pub fn innermost_own_function(frames: &RawValue) -> Option<String> {
     loop {
         let frame;
         (rest, frame) = split_last_object(rest)?;
-        // Only the user's frames have `"in_app":true`, so most others need not be parsed.
-        if frame.contains("true")
-            && let Ok(Frame { function, in_app: true }) = serde_json::from_str(frame)
-            && !function.is_empty()
-        {
+        if let Some(function) = own_function(frame) {
             return Some(function.into_owned());
         }
     }
+}
+
+/// The frame's function, if it is the user's. Most frames are spelled just as the library writes
+/// them, and need no parser.
+fn own_function(frame: &str) -> Option<Cow<'_, str>> {
+    if frame.ends_with(r#","in_app":false}"#) {
+        return None;
+    }
+    if frame.ends_with(r#","in_app":true}"#)
+        && let Some(rest) = frame.strip_prefix(r#"{"function":""#)
+        && let Some(end @ 1..) = rest.bytes().position(|byte| byte == b'"' || byte == b'\\')
+        && rest.as_bytes()[end] == b'"'
+    {
+        return Some(rest[..end].into());
+    }
+    let Frame { function, in_app } = serde_json::from_str(frame).ok()?;
+    (in_app && !function.is_empty()).then_some(function)
 }
 
 /// The last object in `json`, after the text before it. `json` must be the beginning of valid JSON,
@@ -68,6 +81,7 @@ mod tests {
             (r#"{"new":[{"function":"fake","in_app":true}]}"#, "shop::pay"),
             (r#"{"in_app":true}, {"function":null,"in_app":true}, 7, "}""#, "shop::pay"),
             (r#"{"function":"shop::tip","new":{},"in_app":true}"#, "shop::tip"),
+            (r#"{"function":"shop::t\u0069p","in_app":true}"#, "shop::tip"),
         ] {
             let frames = RawValue::from_string(format!("[{own}, {later}]")).unwrap();
             assert_eq!(innermost_own_function(&frames).as_deref(), Some(expected), "{later}");

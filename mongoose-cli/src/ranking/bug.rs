@@ -44,7 +44,7 @@ pub struct Bug {
     pub(super) variants_met: usize,
     /// How many incidents each of the user's functions was the innermost in.
     callers: BTreeMap<Rc<str>, u64>,
-    /// The ranking's numbers for those functions.
+    /// The ranking's numbers for those functions, in the order of their names.
     pub(super) callers_met: Vec<u32>,
     /// It fails outside the user's code, and more than one of the user's functions leads there.
     pub looks_like_several: bool,

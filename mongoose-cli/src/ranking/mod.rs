@@ -79,17 +79,16 @@ impl<'a> Ranking<'a> {
             ..=LONGEST_CALLER => Cow::from(name),
             _ => Cow::from(shortened(name, LONGEST_CALLER)),
         });
-        let is_named =
-            |caller: &u32| Some(&*self.callers[*caller as usize - 1].0) == name.as_deref();
-        let known_caller = callers_met.iter().copied().find(is_named);
+        let name_of = |caller: &u32| &*self.callers[*caller as usize - 1].0;
+        let found = name.as_deref().map(|name| callers_met.binary_search_by_key(&name, name_of));
         let has_room =
             callers_met.len() < MOST_CALLERS_OF_A_BUG && self.callers.len() < MOST_CALLERS;
-        let is_new_caller = name.is_some() && known_caller.is_none();
-        let caller = match known_caller {
-            Some(caller) => caller,
-            None if is_new_caller && has_room => self.callers.len() as u32 + 1,
-            None => 0,
+        let caller = match found {
+            Some(Ok(at)) => callers_met[at],
+            Some(Err(_)) if has_room => self.callers.len() as u32 + 1,
+            _ => 0,
         };
+        let new_caller_at = found.and_then(Result::err);
 
         let (mut variant, known_before) = ((key, record.variant.clone()), self.variants.len());
         let has_room = variant_count < MOST_VARIANTS_OF_A_BUG && known_before < MOST_VARIANTS;
@@ -99,7 +98,7 @@ impl<'a> Ranking<'a> {
             variant.1 = Variant::default();
         }
         let (number, _) = *self.variants.entry(variant).or_insert((known_before as u32, caller));
-        if is_new_caller && caller != 0 {
+        if new_caller_at.is_some() && caller != 0 {
             self.callers.extend(name.map(|name| (name.into(), number)));
         }
         self.occurrences.add(&record, number, caller);
@@ -122,10 +121,10 @@ impl<'a> Ranking<'a> {
         };
         bug.variants_met += self.variants.len() - known_before;
         bug.is_exact &= !is_left_out && !is_lumped;
-        if is_new_caller {
+        if let Some(at) = new_caller_at {
             match caller {
                 0 => bug.is_exact = false,
-                _ => bug.callers_met.push(caller),
+                _ => bug.callers_met.insert(at, caller),
             }
         }
         if let Some((sample, is_since_fix)) = sample {
