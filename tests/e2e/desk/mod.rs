@@ -2,6 +2,7 @@
 
 mod archives;
 mod build;
+mod callers;
 mod collectors;
 mod explain;
 mod fuzz;
@@ -9,7 +10,10 @@ mod messy_input;
 mod moved;
 mod notes;
 mod pages;
+mod regressions;
+mod same_as;
 mod show;
+mod std_panics;
 mod strip;
 mod stripped;
 mod top;
