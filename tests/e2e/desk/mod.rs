@@ -55,7 +55,7 @@ impl Answer {
     }
 }
 
-static DESK: LazyLock<PathBuf> =
+pub static DESK: LazyLock<PathBuf> =
     LazyLock::new(|| workspace("desk", "-p mongoose-cli").join("mongoose"));
 
 fn command(place: &Place, arguments: &str) -> Command {

@@ -184,3 +184,27 @@ fn the_logs_of_format_3_are_read_whole() {
         parts.iter().for_each(|part| assert_has(&shown, part));
     }
 }
+
+#[test]
+fn the_logs_of_format_4_are_read_whole() {
+    let parts = [
+        ", in cases::crashes::in_code_without_table (inferred)\n",
+        "\n    repeats: core::ptr::drop_in_place<",
+        "\n  [frames may be missing: this build has no line tables",
+    ];
+    for name in ["long.log", "json.log"] {
+        let path = format!("{}/tests/formats/v4/{name}", crate::support::ROOT);
+        let ask = |words: &str| {
+            super::Answer::of(super::command(&crate::support::Place::new(), words).arg(&path))
+        };
+        let ranking = ask("top --format json");
+        assert_eq!((&*ranking.stderr, ranking.counts()), ("", vec![1, 1, 1]), "{name}");
+        let show = |row: &serde_json::Value| {
+            ask(&format!("show {}", row["identifier"].as_str().unwrap())).stdout
+        };
+        let shown: String = ranking.rows().iter().map(show).collect();
+        parts.iter().for_each(|part| assert_has(&shown, part));
+        assert_has(&shown, "Basis:");
+        assert!(ranking.stdout.contains("\"cases::crashes::in_code_without_table\""), "{name}");
+    }
+}

@@ -84,6 +84,7 @@ pub unsafe fn walk_from(crashed: &CONTEXT, visit: StackVisitor) {
 
 /// The first address of the function that holds `address`, unless it is a leaf.
 #[cfg(not(target_arch = "x86"))]
+#[allow(clippy::unnecessary_cast, reason = "the type differs between processors")]
 pub fn function_start(address: usize) -> Option<usize> {
     let mut base = 0;
     // SAFETY: the pointer is to a local, and the entry lies in a module that is loaded.
