@@ -18,6 +18,7 @@ mod examples;
 mod expansion;
 mod floods;
 mod full_screen;
+mod guide;
 mod hangs;
 mod harm;
 mod hooks;
