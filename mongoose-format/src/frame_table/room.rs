@@ -47,14 +47,15 @@ pub fn find_all(program: &[u8]) -> Vec<Range<usize>> {
 /// a room that is too small means compiling the program's crate again.
 pub fn estimate(map: &FunctionMap) -> usize {
     const FOR_ANY_PROGRAM: usize = 1000;
-    // A line has been seen to take from 5 to 10 bytes. Small programs vary most, and in those a
-    // little to spare costs least.
-    const BYTES_PER_LINE: usize = 6;
-    const LINES_COUNTED_TWICE: usize = 4000;
+    // A line has been seen to take from 5 to 13 bytes. Small programs vary most, and in those a
+    // little to spare costs least, so the first lines get more.
+    const BYTES_PER_LINE: usize = 5;
+    const FIRST_LINES: usize = 3500;
+    const MORE_PER_FIRST_LINE: usize = 11;
     let length =
         |function: Function| function.lines.1.saturating_sub(function.lines.0) as usize + 1;
     let lines: usize = map.functions().into_iter().map(length).sum();
-    FOR_ANY_PROGRAM + BYTES_PER_LINE * (lines + lines.min(LINES_COUNTED_TWICE))
+    FOR_ANY_PROGRAM + BYTES_PER_LINE * lines + MORE_PER_FIRST_LINE * lines.min(FIRST_LINES)
 }
 
 #[cfg(test)]
