@@ -15,7 +15,7 @@ use object::Object;
 
 pub use questions::{Call, DebugInfo};
 
-const UNREADABLE: &str = "its debug info cannot be read";
+pub const UNREADABLE: &str = "its debug info cannot be read";
 
 /// Gives `work` the debug info in a file's bytes.
 pub fn with<T>(bytes: &[u8], work: impl FnOnce(&dyn DebugInfo) -> Result<T>) -> Result<T> {

@@ -9,7 +9,7 @@ use mongoose_format::frames::Symbol;
 use mongoose_format::locate::Locator;
 use mongoose_format::symbol::{clean, crate_of};
 
-use crate::debug_info::{Call, DebugInfo};
+use crate::debug_info::{Call, DebugInfo, UNREADABLE};
 
 pub type Visitor<'v> = &'v mut dyn FnMut(Range<u64>, &[Link]) -> Result<()>;
 
@@ -44,7 +44,7 @@ impl<'a> Chains<'a> {
     pub fn each(&mut self, mut boundaries: Vec<u64>, visit: Visitor) -> Result<()> {
         boundaries.sort_unstable();
         boundaries.dedup();
-        let functions = self.info.functions().context("its debug info cannot be read")?;
+        let functions = self.info.functions().context(UNREADABLE)?;
         for (index, (range, name)) in functions.iter().enumerate() {
             let end = functions.get(index + 1).map_or(range.end, |(next, _)| next.start);
             let first = |address| boundaries.partition_point(|&boundary| boundary < address);
@@ -52,7 +52,7 @@ impl<'a> Chains<'a> {
             let starts = [&[range.start], inner].concat();
             let frames: Result<Vec<_>> =
                 starts.iter().map(|&start| self.frames_at(start)).collect();
-            let frames = frames.context("its debug info cannot be read")?;
+            let frames = frames.context(UNREADABLE)?;
             let ends = inner.iter().copied().chain([end]);
             let mut ranges = starts.iter().zip(ends).map(|(&start, end)| start..end);
             self.in_function(name, &frames, &mut |chain| {

@@ -14,7 +14,7 @@ use mongoose_format::frame_table::{Encoder, FrameTable, SECTION, UNSEALED, room}
 use mongoose_format::locate::Locator;
 use object::{BinaryFormat, FileKind, Object, ObjectKind};
 
-use crate::debug_info;
+use crate::debug_info::{self, UNREADABLE};
 use chains::Chains;
 
 const REMEDY: &str =
@@ -82,10 +82,9 @@ pub fn fill(original: &[u8], debug: &[u8], roots: &[String]) -> Result<Filling> 
 
 fn table_of(debug: &[u8], locator: &Locator, roots: &[String], build_id: &[u8]) -> Result<Vec<u8>> {
     debug_info::with(debug, |info| {
-        let unreadable = "its debug info cannot be read";
-        let roots = [roots, &info.roots(locator).context(unreadable)?].concat();
+        let roots = [roots, &info.roots(locator).context(UNREADABLE)?].concat();
         let is_own = |file: &str| locator.label_of(file, &roots).is_some();
-        let boundaries = info.boundaries(&is_own).context(unreadable)?;
+        let boundaries = info.boundaries(&is_own).context(UNREADABLE)?;
         ensure!(!boundaries.is_empty(), "it has no debug info for its own code; {REMEDY}");
 
         let (mut encoder, mut chains) = (Encoder::default(), Chains::new(info, locator, roots));
