@@ -132,19 +132,12 @@ impl<T> TimedMutex<T> {
 
     /// Gives up if the lock is not free within a moment. It does not allocate.
     pub fn lock_briefly(&self) -> Option<TimedGuard<'_, T>> {
-        let limit = Instant::now() + Self::PATIENCE;
-        loop {
-            let listener = self.released.listen();
-            if let Some(guard) = try_lock(&self.mutex) {
-                return Some(TimedGuard {
-                    guard: ManuallyDrop::new(guard),
-                    released: &self.released,
-                });
-            }
-            if !listener.wait(limit) {
-                return None;
-            }
-        }
+        let mut guard = None;
+        self.released.wait_until(Instant::now() + Self::PATIENCE, &mut || {
+            guard = try_lock(&self.mutex);
+            guard.is_some()
+        });
+        Some(TimedGuard { guard: ManuallyDrop::new(guard?), released: &self.released })
     }
 }
 
