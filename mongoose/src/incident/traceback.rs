@@ -49,6 +49,8 @@ pub struct Frame {
     /// The crate of a frame that has an offset in place of a name.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) dependency: Option<String>,
+    /// Whether the frame is a guess. Where the code that it called has no unwind table, as in musl,
+    /// a native crash's caller is found by scanning the stack.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub(crate) inferred: bool,
     #[serde(skip_serializing_if = "is_zero")]
@@ -147,12 +149,6 @@ impl Frame {
         self.offset
     }
 
-    /// Whether the frame is a guess. Where the code that it called has no unwind table, as in musl,
-    /// a native crash's caller is found by scanning the stack.
-    pub fn is_inferred(&self) -> bool {
-        self.inferred
-    }
-
     /// How many frames were cut just before this one, as repeats or to keep to a limit.
     pub fn omitted_before(&self) -> u64 {
         self.omitted_before
@@ -194,7 +190,7 @@ impl fmt::Display for Traceback {
                 (None, true) => write_dependencies(f, run)?,
                 (None, false) => write!(f, "\n  {first}")?,
             }
-            if run.iter().any(Frame::is_inferred) {
+            if run.iter().any(|frame| frame.inferred) {
                 f.write_str(" (inferred)")?;
             }
             if self.frames.get(end).is_some_and(|next| next.omitted_before > 0) {
