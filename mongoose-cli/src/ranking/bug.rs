@@ -98,7 +98,8 @@ impl Bug {
             self.versions.insert(version.to_owned());
             if self.versions.len() > MOST_VERSIONS {
                 self.is_exact = false;
-                self.versions.pop_first();
+                let oldest = self.versions()[0].to_owned();
+                self.versions.remove(&oldest);
             }
         }
         self.share(&record.session);

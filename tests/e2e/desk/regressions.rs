@@ -66,3 +66,12 @@ fn the_incidents_of_a_joined_number_are_compared_too() {
     ask(&place, "note 00042 --same-as 40375");
     assert_has(&ask(&place, "top log").stdout, "the message agrees, and the callers differ");
 }
+
+#[test]
+fn of_too_many_versions_the_newest_are_kept() {
+    let older = (0..300).map(|patch| incident(&format!("4.0.{patch}"), "no items", 1));
+    let log = incident("10.0.0", "no items", 1) + &older.collect::<String>();
+    let place =
+        place_with(&[("mongoose-notes.toml", &frozen("notes.toml")), ("log", log.as_bytes())]);
+    assert_has(&ask(&place, "top log").stdout, "seen in 10.0.0, though fixed in 5.0.2");
+}
