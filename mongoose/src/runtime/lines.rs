@@ -1,5 +1,6 @@
 //! Rust's usual text for a panic, on stderr.
 
+use std::fmt::Write;
 use std::panic::PanicHookInfo;
 use std::sync::Arc;
 use std::thread;
@@ -18,6 +19,8 @@ use crate::sys::{self, stderr};
 
 /// The numbers of this many panics are kept, so that a flood does not find each again.
 const KEPT_NUMBERS: usize = 16;
+/// What a line has beside its message seldom takes more bytes than this.
+const USUAL_FRAMING: usize = 256;
 
 /// Prints the line with the number, since the line is often all that a customer sends.
 pub fn print(runtime: &Arc<Runtime>, tracked: &Arc<Tracked>) {
@@ -27,7 +30,8 @@ pub fn print(runtime: &Arc<Runtime>, tracked: &Arc<Tracked>) {
         line.message = WITHHELD;
     }
     let message = text::without_colours(line.message);
-    let mut text = text::of(&Line { message: &message, ..line });
+    let mut text = String::with_capacity(message.len() + USUAL_FRAMING);
+    let _ = write!(text, "{}", Line { message: &message, ..line });
     if let Some(mut incident) =
         wants_backtrace().then(|| assemble(runtime, &tracked.panic.failure)).flatten()
     {
