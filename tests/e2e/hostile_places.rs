@@ -3,16 +3,18 @@
 use std::ffi::OsStr;
 use std::fs::{self, File};
 use std::io;
+use std::os::fd::AsRawFd;
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::symlink;
 use std::os::unix::process::ExitStatusExt;
-use std::process::Stdio;
+use std::path::Path;
+use std::process::{Command, Stdio};
 
 use mongoose::testing::run_command;
 
 use crate::support::place::in_both_builds;
 use crate::support::project::{deaths, succeed};
-use crate::support::{Place, assert_has, console_line, files_in};
+use crate::support::{Place, ROOT, assert_has, console_line, files_in};
 
 #[test]
 fn stderr_may_be_closed_full_or_never_read() {
@@ -76,10 +78,41 @@ fn when_no_log_can_be_written_the_details_and_the_reason_go_to_stderr() {
 fn a_log_that_blocks_for_ever_stops_no_other() {
     let ([_, release], place) = (deaths("declared"), Place::new());
     fs::create_dir(place.path("logs")).unwrap();
-    succeed(std::process::Command::new("mkfifo").arg(place.path("logs/short.log")));
+    succeed(Command::new("mkfifo").arg(place.path("logs/short.log")));
     let outcome = place.run(&release, "panics");
     assert_eq!((outcome.status.code(), place.json_log("logs/json.log").len()), (Some(101), 1));
     assert_has(&outcome.stderr, "The details were saved in ~/logs/long.log");
+}
+
+/// Until the result is dropped, or for 45 s, whoever else opens the file waits as for a stuck disk.
+fn take_lease(path: &Path) -> File {
+    let file = File::open(path).unwrap();
+    // With no owner, the system sends this process no signal when someone waits.
+    for (command, value) in [(libc::F_SETLEASE, libc::F_WRLCK), (libc::F_SETOWN, 0)] {
+        // SAFETY: the descriptor is open, and both commands take a number.
+        assert_eq!(unsafe { libc::fcntl(file.as_raw_fd(), command, value) }, 0);
+    }
+    file
+}
+
+#[test]
+fn a_source_file_on_a_stuck_disk_costs_only_its_lines() {
+    // A debug build would find the true sources, by the paths in its debug info.
+    let [_, program] = deaths("usual");
+    for is_stuck in [false, true] {
+        let place = Place::new();
+        let source = place.path("src/lib.rs");
+        fs::create_dir(place.path("src")).unwrap();
+        // A lease needs the file to be open nowhere else, as it could be in another test's fork.
+        succeed(
+            Command::new("cp").arg(format!("{ROOT}/tests/fixtures/deaths/src/lib.rs")).arg(&source),
+        );
+        let _lease = is_stuck.then(|| take_lease(&source));
+        let outcome = place.run(&program, "panics");
+        assert!(outcome.stderr.ends_with(&console_line("deaths::bug")));
+        assert_has(&place.default_log(), "in deaths::bug\n");
+        assert_eq!(place.default_log().contains("black_box(None::<()>)"), !is_stuck);
+    }
 }
 
 #[test]

@@ -11,7 +11,7 @@ use super::plan::{Action, Call, DISK_PATIENCE, Kind, Outcome, Plan, Step};
 use super::registry::{Registered, Registry};
 use crate::incident::Incident;
 use crate::reporters::{FileLogReporter, Log, ReportError, Role};
-use crate::supervisor::{self, Purpose, Task};
+use crate::supervisor::{self, Purpose, Reservation, Task};
 use crate::sys::{folders, stderr};
 
 /// What a call gives back.
@@ -45,10 +45,13 @@ struct Driver<'a> {
 
 /// Reports a batch, in which a fatal incident comes last. It returns within `deadline`, unless a
 /// dialog is showing. The result is the batch as the reporters got it.
+///
+/// A reserved `worker` is let go once it has its job, so that it ends while the apology is written.
 pub fn dispatch(
     registry: &Registry,
     incidents: Vec<Incident>,
     deadline: Duration,
+    mut worker: Option<Reservation>,
 ) -> Vec<Incident> {
     let (reporters, started) = (registry.reporters(), Instant::now());
     let is_fatal = incidents.last().is_some_and(Incident::is_fatal);
@@ -69,7 +72,10 @@ pub fn dispatch(
             Action::GiveUp(call) => driver.give_up(call),
             Action::FallBack { has_log_failed } => driver.fall_back(has_log_failed),
             Action::Show { after_fallback } => driver.show(after_fallback),
-            Action::Wait(until) => driver.collect(started + until),
+            Action::Wait(until) => {
+                drop(worker.take());
+                driver.collect(started + until);
+            }
             Action::Finish => return mem::take(&mut driver.incidents),
         }
     }

@@ -2,6 +2,6 @@
 
 pub mod modules;
 mod seal;
-mod source;
+pub mod source;
 pub mod symbols;
 pub mod trace;

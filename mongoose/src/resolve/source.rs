@@ -1,6 +1,7 @@
 //! Source lines for a traceback, from files that are provably the ones that were compiled.
 
 use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
 use std::{env, fs};
 
 use mongoose_format::blob;
@@ -8,35 +9,75 @@ use mongoose_format::function_map::FunctionMap;
 use mongoose_format::text;
 
 use crate::incident::Frame;
+use crate::supervisor::{Purpose, Task};
 
 const LARGEST_FILE: u64 = 16 << 20;
 const LONGEST_LINE: usize = 240;
+/// The working folder may be on a disk that never answers, so the files get only this long.
+const PATIENCE: Duration = Duration::from_secs(1);
+
+/// A source file, by its path in the workspace and the checksum of the text that was compiled.
+struct Wanted {
+    path: String,
+    checksum: u32,
+}
+
+/// Where the files are read.
+#[derive(Clone, Copy)]
+pub enum Reading {
+    /// In a task, which is waited for with a time limit.
+    InTask,
+    /// On the caller's thread. Mongoose is not running, so nothing would join a thread of its own.
+    Here,
+}
 
 /// Gives each frame its source line, if the file can be found. `hints` are paths from debug info.
-pub fn attach(frames: &mut [Frame], map: &FunctionMap, hints: &[String]) {
-    let mut roots = None;
+///
+/// Returns false if the disk did not answer in time.
+pub fn attach(
+    frames: &mut [Frame],
+    map: &FunctionMap,
+    hints: Vec<String>,
+    reading: Reading,
+) -> bool {
+    let is_in = |frame: &Frame, path: &str| frame.line.is_some() && frame.file() == Some(path);
+    let mut wanted = Vec::new();
     for file in &map.files {
-        let label = file.path.text;
-        let mut in_file = frames
-            .iter_mut()
-            .filter(|frame| frame.line.is_some() && frame.file() == Some(label))
-            .peekable();
-        if in_file.peek().is_none() {
-            continue;
+        if frames.iter().any(|frame| is_in(frame, file.path.text)) {
+            wanted.push(Wanted { path: file.path.text.to_owned(), checksum: file.checksum });
         }
-        let hinted = hints.iter().map(PathBuf::from).filter(|hint| hint.ends_with(label));
-        let guessed = roots.get_or_insert_with(possible_roots).iter().map(|root| root.join(label));
-        let Some(text) = hinted.chain(guessed).find_map(|path| read_if_same(&path, file.checksum))
-        else {
-            continue;
-        };
-        let lines = text::split_by(&text, '\n');
-        for frame in in_file {
+    }
+    if wanted.is_empty() {
+        return true;
+    }
+    let search = move || read_all(wanted, &hints);
+    let found = match reading {
+        Reading::InTask => Task::spawn(Purpose::Step, search).wait(Instant::now() + PATIENCE),
+        Reading::Here => Some(Ok(search())),
+    };
+    let Some(found) = found else { return false };
+    for (path, text) in found.iter().flatten() {
+        let lines = text::split_by(text, '\n');
+        for frame in frames.iter_mut().filter(|frame| is_in(frame, path)) {
             let line = frame.line.and_then(|line| lines.get((line as usize).checked_sub(1)?));
             frame.source = line
                 .map(|line| text::cut(&line.trim_start_matches('\u{feff}').trim(), LONGEST_LINE));
         }
     }
+    true
+}
+
+/// Returns the path and the text of each file that it finds.
+fn read_all(wanted: Vec<Wanted>, hints: &[String]) -> Vec<(String, String)> {
+    let (roots, mut found) = (possible_roots(), Vec::new());
+    for Wanted { path, checksum } in wanted {
+        let hinted = hints.iter().map(PathBuf::from).filter(|hint| hint.ends_with(&path));
+        let guessed = roots.iter().map(|root| root.join(&path));
+        if let Some(text) = hinted.chain(guessed).find_map(|file| read_if_same(&file, checksum)) {
+            found.push((path, text));
+        }
+    }
+    found
 }
 
 /// The binary holds no absolute path, but it usually runs in or below its workspace.

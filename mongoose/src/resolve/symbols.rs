@@ -2,10 +2,13 @@
 
 use mongoose_format::frame_table::{self, FrameTable, Link, LinkKind, room};
 use mongoose_format::frames::{NamedFrame, Origin, Symbol};
+use mongoose_format::function_map::FunctionMap;
 use mongoose_format::locate::Locator;
 use mongoose_format::text;
 
 use super::seal;
+use super::source::{self, Reading};
+use crate::incident::Frame;
 use crate::sys::volatile::read_volatile;
 use crate::sys::{self, Executable, Module, SYMBOLS_ARE_IN_EXECUTABLE, SYMBOLS_LACK_SIZES, stderr};
 
@@ -19,6 +22,8 @@ pub struct Lookup {
     find: Find,
     /// Gives a frame to what `find` has found.
     pub(super) name: Name,
+    /// Gives frames their source lines, and returns whether the disk answered.
+    pub(super) attach_source: fn(&mut [Frame], &FunctionMap, Vec<String>, Reading) -> bool,
     /// The room that `mongoose build` has filled with a frame table, or nothing.
     room: &'static [u8],
     /// The fallback for when `find` takes too long. It is `None` if `find` is always quick.
@@ -48,13 +53,19 @@ impl Lookup {
     pub const STRIPPED: Self =
         Self::where_it_suffices(Self { name: BY_TABLE, ..Self::by(|_, _, _, _| Vec::new()) });
 
-    /// For an executable that `mongoose build` makes.
+    /// For an executable that `mongoose build` makes. That is for customers, who have no sources.
     pub const fn in_room(room: &'static [u8]) -> Self {
-        Self { room, name: BY_TABLE, ..Self::by(in_room) }
+        Self { room, name: BY_TABLE, attach_source: |_, _, _, _| true, ..Self::by(in_room) }
     }
 
     const fn by(find: Find) -> Self {
-        Self { find, name: |locator, symbol| locator.name_frame(symbol), room: &[], quicker: None }
+        Self {
+            find,
+            name: |locator, symbol| locator.name_frame(symbol),
+            attach_source: source::attach,
+            room: &[],
+            quicker: None,
+        }
     }
 
     const fn where_it_suffices(lookup: Self) -> Self {
@@ -74,10 +85,13 @@ pub struct Tables {
     found: Vec<(usize, Option<&'static [u8]>)>,
     /// The frame table. This is `None` until it has been looked for, and `Some(None)` if it is unusable.
     frames: Option<Option<FrameTable<'static>>>,
+    /// It is false once a search for source files has run out of time. No other is then begun.
+    pub(super) does_disk_answer: bool,
 }
 
 impl Tables {
-    pub const UNREAD: Self = Self { executable: None, found: Vec::new(), frames: None };
+    pub const UNREAD: Self =
+        Self { executable: None, found: Vec::new(), frames: None, does_disk_answer: true };
 
     /// Whether the program was given a frame table, and that cannot be used.
     pub fn has_lost_frames(&self) -> bool {

@@ -6,7 +6,7 @@ use mongoose_format::frames::{NamedFrame, Origin, Symbol};
 use mongoose_format::locate::Locator;
 
 use super::modules::Modules;
-use super::source;
+use super::source::Reading;
 use super::symbols::{LOST_TABLE, Lookup, Tables};
 use crate::capture::failure::Place;
 use crate::capture::stack::{FRAME_LIMIT, Kept, Stack};
@@ -51,6 +51,7 @@ pub struct Resolver<'a> {
     pub locator: &'a Locator<'a>,
     pub modules: Modules<'a>,
     pub lookup: Lookup,
+    pub reading: Reading,
     pub tables: &'a mut Tables,
     /// Addresses whose frames are shown even if they are Rust's own.
     pub shown: Vec<usize>,
@@ -246,13 +247,20 @@ impl Resolver<'_> {
         }
     }
 
-    pub fn finish(&self, trace: Trace) -> Traceback {
+    pub fn finish(&mut self, trace: Trace) -> Traceback {
         let mut traceback: Traceback = trace.frames.into_iter().map(|named| named.frame).collect();
         let len = traceback.frames.len();
         if len > FRAME_LIMIT {
             traceback.omit(FRAME_LIMIT / 2..len - FRAME_LIMIT / 2);
         }
-        source::attach(&mut traceback.frames, &self.locator.map, &trace.hints);
+        if self.tables.does_disk_answer {
+            self.tables.does_disk_answer = (self.lookup.attach_source)(
+                &mut traceback.frames,
+                &self.locator.map,
+                trace.hints,
+                self.reading,
+            );
+        }
         traceback
     }
 }

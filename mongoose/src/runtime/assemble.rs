@@ -22,6 +22,7 @@ use crate::incident::{
 use crate::outcome::{Ending, Tracked};
 use crate::program::Program;
 use crate::resolve::modules::Modules;
+use crate::resolve::source::Reading;
 use crate::resolve::symbols::{Lookup, Tables};
 use crate::resolve::trace::{Resolver, Trace};
 use crate::sys::{self, Module, folders, lock, stderr};
@@ -50,6 +51,7 @@ const LACK_OF_LINES: &str = "`identifier = \"caller\"` needs lines, and finds no
 
 pub struct Assembler {
     program: &'static Program,
+    reading: Reading,
     /// The modules of the run that failed, if it was another.
     pub crashed_modules: OnceLock<Vec<Module>>,
     /// The function map, and the secret from which event ids are made. They are made at the first
@@ -67,9 +69,10 @@ pub struct Assembly<'a> {
 }
 
 impl Assembler {
-    pub fn new(program: &'static Program) -> Self {
+    pub fn new(program: &'static Program, is_off: bool) -> Self {
         Self {
             program,
+            reading: if is_off { Reading::Here } else { Reading::InTask },
             crashed_modules: OnceLock::new(),
             prepared: OnceLock::new(),
             lack_of_lines: Once::new(),
@@ -153,6 +156,7 @@ impl Assembly<'_> {
             locator: self.assembler.locator(),
             modules: Modules::new(self.assembler.crashed_modules.get().map(Vec::as_slice)),
             lookup: self.lookup,
+            reading: self.assembler.reading,
             tables: self.tables,
             shown: Vec::new(),
         }

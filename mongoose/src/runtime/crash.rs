@@ -132,6 +132,7 @@ fn report(program: &'static Program, declare: fn() -> Declared, input: &mut dyn 
     state().current = Some(runtime.clone());
     hook_chain::install();
 
+    let worker = supervisor::reserve_worker();
     runtime.assembler.crashed_modules.get_or_init(|| mem::take(&mut crash.modules));
     let make = Arc::new(move |with: &mut Assembly| vec![with.of_story(crash.story(), true)]);
     let mut incidents = runtime.assemble_in_time(make);
@@ -147,7 +148,7 @@ fn report(program: &'static Program, declare: fn() -> Declared, input: &mut dyn 
             incident.message = message.unwrap_or(mem::take(&mut incident.message));
         }
     }
-    report::dispatch(&runtime, incidents);
+    report::dispatch(&runtime, incidents, Some(worker));
     // A reporter may have called `report` itself.
     report::flush(&runtime, Event::Exit, None);
     process::exit(0)

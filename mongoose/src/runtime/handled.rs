@@ -67,7 +67,8 @@ pub fn report(message: String, caller: &Location<'_>) -> Identifier {
     drop(locked);
     if let Some(incident) = admitted {
         sys::expect_exit();
-        let task = Task::spawn(Purpose::Report, move || report::dispatch(&runtime, vec![incident]));
+        let task =
+            Task::spawn(Purpose::Report, move || report::dispatch(&runtime, vec![incident], None));
         task.wait(Instant::now() + PATIENCE);
     }
     identifier

@@ -9,7 +9,7 @@ use super::state::{Newest, Runtime, state};
 use crate::dispatch;
 use crate::incident::Incident;
 use crate::outcome::{Decision, Event};
-use crate::supervisor::{self, Purpose};
+use crate::supervisor::{self, Purpose, Reservation};
 
 /// A batch that has missed its deadline gets this much longer to say so.
 const TIME_FOR_WARNINGS: Duration = Duration::from_millis(200);
@@ -90,6 +90,7 @@ pub fn carry_out(runtime: &Arc<Runtime>, decisions: Vec<Decision>) -> Due {
 ///
 /// Returns whether the event only came of a closed output.
 pub fn flush(runtime: &Arc<Runtime>, event: Event, ends: Option<u32>) -> bool {
+    let worker = supervisor::reserve_worker();
     let mut locked = state();
     (locked.timer.flushes, locked.timer.due) = (locked.timer.flushes + 1, None);
     supervisor::cancel_timers();
@@ -104,17 +105,17 @@ pub fn flush(runtime: &Arc<Runtime>, event: Event, ends: Option<u32>) -> bool {
         state().newest = Some(Newest::Incident(fatal.clone()));
         incidents.push(fatal);
     }
-    dispatch(runtime, incidents);
+    dispatch(runtime, incidents, Some(worker));
     supervisor::wait_for(Purpose::Report, deadline + TIME_FOR_WARNINGS);
     state().timer.flushes -= 1;
     output_is_closed
 }
 
 /// Gives a batch to the reporters, and waits for them.
-pub fn dispatch(runtime: &Runtime, incidents: Vec<Incident>) {
+pub fn dispatch(runtime: &Runtime, incidents: Vec<Incident>, worker: Option<Reservation>) {
     if !incidents.is_empty() {
         let deadline = runtime.program.deadline();
-        let _reported = dispatch::dispatch(&runtime.registry(), incidents, deadline);
+        let _reported = dispatch::dispatch(&runtime.registry(), incidents, deadline, worker);
         #[cfg(feature = "testing")]
         super::observer::observe(&_reported);
     }

@@ -165,7 +165,7 @@ impl State {
 
 impl Runtime {
     pub fn new(program: &'static Program, declared: Registry, is_off: bool) -> Arc<Self> {
-        let (main, assembler) = (ThreadId::current(), Assembler::new(program));
+        let (main, assembler) = (ThreadId::current(), Assembler::new(program, is_off));
         let terminal = if is_off { None } else { Terminal::note() };
         Arc::new(Self { program, main, is_off, assembler, terminal, declared })
     }

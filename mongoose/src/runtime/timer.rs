@@ -66,5 +66,5 @@ fn tick(runtime: &Arc<Runtime>, due: Duration) {
     schedule(runtime, &mut locked);
     drop(locked);
     incidents.extend(fatal);
-    report::dispatch(runtime, incidents);
+    report::dispatch(runtime, incidents, None);
 }

@@ -16,8 +16,8 @@ pub use contain::{contain, is_contained};
 pub use file_lock::lock_file;
 pub use job::{Job, Lane, Purpose};
 pub use pool::{
-    ForkGuard, abandon_task, cancel_timers, has_unfinished, hold_for_fork, shut_down, submit,
-    wait_for,
+    ForkGuard, Reservation, abandon_task, cancel_timers, has_unfinished, hold_for_fork,
+    reserve_worker, shut_down, submit, wait_for,
 };
 #[cfg(feature = "_sender")]
 pub use shared::Generation;

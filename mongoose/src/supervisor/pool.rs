@@ -18,11 +18,16 @@ use crate::sys::{self, TimedGuard, TimedMutex};
 /// have called `exec`, and a parent that was not about to become a daemon has done the work.
 const RETRY_DELAY_IN_CHILD: Duration = Duration::from_secs(1);
 
+/// Every wait has a time limit. After this one, a worker that is still reserved sleeps again.
+const LONGEST_SLEEP: Duration = Duration::from_secs(60);
+
 struct Pool {
     queue: Queue,
     workers: Vec<Worker>,
     /// How many workers are not running a job. Such a one has just started, or waits for a timer.
     spare: usize,
+    /// How many [`Reservation`]s there are.
+    reservations: usize,
 }
 
 struct Worker {
@@ -39,7 +44,7 @@ struct Supervised {
 }
 
 static POOL: Supervised = Supervised {
-    pool: TimedMutex::new(Pool { queue: Queue::EMPTY, workers: Vec::new(), spare: 0 }),
+    pool: TimedMutex::new(Pool::EMPTY),
     reports_are_done: AtomicBool::new(true),
     retries_are_done: AtomicBool::new(true),
 };
@@ -64,6 +69,9 @@ thread_local! {
 }
 
 impl Pool {
+    const EMPTY: Self =
+        Self { queue: Queue::EMPTY, workers: Vec::new(), spare: 0, reservations: 0 };
+
     /// Call this after each change to the queue. Returns false if a thread is needed, and the
     /// system has none to give.
     fn update(&mut self) -> bool {
@@ -117,7 +125,8 @@ fn wait_for_job() -> Option<Job> {
         // After a crash there is no later, so every timer is due.
         let (now, has_crashed) = (Instant::now(), ending::has_crashed());
         let job = pool.queue.start_next(&|due| due <= now || has_crashed);
-        match pool.queue.next_due() {
+        let reserved_until = (pool.reservations > 0).then(|| now + LONGEST_SLEEP);
+        match pool.queue.next_due().or(reserved_until) {
             Some(due) if job.is_none() && pool.spare == 1 => {
                 drop(pool);
                 listener.wait(due);
@@ -163,8 +172,26 @@ pub fn submit(job: Job) -> bool {
     refused.is_none()
 }
 
-/// Drops the timers, for a caller that is about to do their work itself. Their thread is left
-/// asleep, so that it can take that caller's next job.
+/// While this lives, a worker that has no job waits for the next one, and does not end. A report is
+/// a series of short jobs, and to start a thread takes longer than any of them.
+pub struct Reservation(());
+
+pub fn reserve_worker() -> Reservation {
+    POOL.pool.lock().reservations += 1;
+    Reservation(())
+}
+
+impl Drop for Reservation {
+    fn drop(&mut self) {
+        let mut pool = POOL.pool.lock();
+        // A forked child begins with none, though the thread that forked may have one.
+        pool.reservations = pool.reservations.saturating_sub(1);
+        drop(pool);
+        notify();
+    }
+}
+
+/// Drops the timers, for a caller that is about to do their work itself.
 pub fn cancel_timers() {
     let mut pool = POOL.pool.lock();
     pool.queue.waiting.retain(|job| job.due.is_none());
@@ -240,10 +267,9 @@ impl ForkGuard {
         let Self { mut pool, condition } = self;
         drop(condition);
         ending::reset();
-        let empty = Pool { queue: Queue::EMPTY, workers: Vec::new(), spare: 0 };
         // Nothing of the parent's is dropped: that could run a reporter's code, or detach a thread
         // that is not there.
-        let mut parents = mem::ManuallyDrop::new(mem::replace(&mut *pool, empty));
+        let mut parents = mem::ManuallyDrop::new(mem::replace(&mut *pool, Pool::EMPTY));
         let is_retry = |job: &Job| job.purpose == Purpose::Retry && job.due.is_some();
         while let Some(at) = parents.queue.waiting.iter().position(is_retry) {
             let retry = parents.queue.waiting.swap_remove(at);
