@@ -1,13 +1,16 @@
 //! One small program, bare and with each crash reporter: `cargo bench --bench peers`.
 //!
-//! Name parts to run only those: `-- times builds behaviour map breadcrumbs tracing`. The peers are built in projects
-//! of their own under `target/tmp`, so they stay out of the workspace's lock file.
+//! Name parts to run only those: `-- times builds behaviour map breadcrumbs report tracing server`.
+//! The peers are built in projects of their own under `target/tmp`, so they stay out of the
+//! workspace's lock file.
 
 mod behaviour;
 mod breadcrumbs;
 mod contender;
 mod function_map;
 mod project;
+mod report;
+mod server;
 mod timing;
 mod tracing_layer;
 
@@ -17,6 +20,7 @@ use std::time::Duration;
 use contender::{Contender, NAMES};
 
 fn main() {
+    server::serve_if_asked();
     let chosen: Vec<String> =
         std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
     let wants = |part: &str| chosen.is_empty() || chosen.iter().any(|chosen| chosen == part);
@@ -39,8 +43,14 @@ fn main() {
     if wants("breadcrumbs") {
         breadcrumbs::print();
     }
+    if wants("report") {
+        report::print();
+    }
     if wants("tracing") {
         tracing_layer::print();
+    }
+    if wants("server") {
+        server::print();
     }
 }
 
