@@ -20,7 +20,9 @@
 //!
 //! The number is a hash of the failing function's name. It is the same on every computer, in debug
 //! and stripped builds, and in later versions. For that, the attribute puts the names of your
-//! functions in the binary.
+//! functions in the binary. Renaming a function changes its number, unless you declare the move.
+//! A segfault has its function's number only if the program has symbols, or was built by
+//! `mongoose build`, the command that the package `mongoose-cli` installs.
 //!
 //! | To | Use |
 //! |---|---|
@@ -44,6 +46,9 @@
 //! | `log` | `LogReporter` |
 //! | `tracing` | `TracingLayer` |
 //! | `testing` | the module `testing` |
+//!
+//! The first three are senders. A sender stores each report in a folder, the outbox, until it has
+//! been delivered, and tries again when the program next starts.
 //!
 //! # Environment
 //!
@@ -110,10 +115,10 @@ pub use runtime::entry::{Guard, stop};
 /// | Option | Meaning |
 /// |---|---|
 /// | `extended` | Show `501-40375-72`: the version, the identifier and the line modulo 100. |
-/// | `identifier = "caller"` | Number a panic inside std or a dependency by your function that led there. The default, `"function"`, numbers it by its location. This needs lines: debug info, or the table that `mongoose build` adds. |
-/// | `identifier = "call_path"` | Number a bug by all of your functions on the stack. This needs lines too, to be stable. |
+/// | `identifier = "caller"` | Number a panic inside std or a dependency by your function that led there. This needs debug info, or a program from `mongoose build`. The default, `"function"`, numbers such a panic by its place in std or the dependency. |
+/// | `identifier = "call_path"` | Number a bug by all of your functions on the stack. It is stable only with debug info or `mongoose build`. |
 /// | `exit_code = N` | The status after a panic, in place of 101. |
-/// | `report_errors` | An `Err` from `main` is a fatal incident too, with the number of the function that worded it. |
+/// | `report_errors` | An `Err` from `main` is a fatal incident too, with the number of the function in which its message is written. |
 /// | `survived = "all"` or `"none"` | Which panics are reported when the process lives on. The default, `"threads"`, is those not on the main thread. |
 /// | `signals = false` | Leave segfaults, stack overflows and aborts alone. |
 /// | `deadline_secs = N` | The time that reporters get together, in place of 5 s. |
@@ -141,9 +146,10 @@ pub use mongoose_macros::main;
 /// fn main() {}
 /// ```
 ///
-/// Entries are evaluated before the body of `main`, and again in the fresh run that reports a crash
-/// by signal, so they should have no side effects. Their order does not matter: the logs and the
-/// outbox are written first, then the console, then the rest side by side.
+/// Entries are evaluated before the body of `main`. After a crash by signal, Mongoose starts your
+/// executable again to report it; that fresh run evaluates them too, but not the body of `main`. So
+/// they should have no side effects. Their order does not matter: the logs and the outbox are
+/// written first, then the console, then the rest side by side.
 ///
 /// If an entry panics, the program says so and runs on with the default reporters. Messages and
 /// session info are then withheld, since the list may have had a redactor.
@@ -159,6 +165,8 @@ macro_rules! reporters {
 /// It gives the same identifiers as [`#[main]`](macro@main), and takes the same options but for
 /// `report_errors` and `signals`. `reporters = [..]` takes the place of [`reporters!`]. The calling
 /// thread counts as the main one. If Mongoose is running already, it does nothing.
+///
+/// It reports panics and calls of [`report`], but no segfault, stack overflow or abort.
 ///
 /// ```
 /// use mongoose::{ConsoleReporter, FileLogReporter};

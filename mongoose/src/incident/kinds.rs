@@ -47,7 +47,8 @@ pub enum Basis {
     Payload,
     /// The program's own function that led to a panic in other code.
     Caller,
-    /// The function that worded the error which `main` returned, or a text that several share.
+    /// The function that has the text of the error which `main` returned, or that text itself if
+    /// several functions have it.
     Wording,
     /// A basis that a later release has written.
     #[serde(other)]

@@ -38,12 +38,13 @@ impl ConsoleReporter {
     ///
     /// Each incident, fatal or survived, is its JSON record, in place of the apology. Each panic's
     /// line and each warning is an object with `level` (`error` or `warning`) and `message`.
+    /// With no apology, [`contact`](Self::contact) and [`wording`](Self::wording) have no effect.
     #[must_use]
     pub fn json() -> Self {
         Self { to_json: Some(|incident| Ok(serde_json::to_string(incident)?)), ..Self::new() }
     }
 
-    /// Whether a panic that the program lives through prints Rust's usual text. It does unless set.
+    /// Whether a panic that the program lives through prints Rust's usual text. It does by default.
     ///
     /// A full-screen program switches this off, so that nothing is drawn over its screen. The
     /// incidents are recorded all the same.

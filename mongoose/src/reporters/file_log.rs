@@ -19,6 +19,10 @@ const DEFAULT_ROTATION: u64 = 4 << 20;
 ///
 /// A record is one append, so processes can share a log. The file and its folders are made at the
 /// first incident, for their owner only. A relative path is fixed when the reporter is made.
+///
+/// The [default](Self::default) is `incidents.log`, in a folder that is named after your package.
+/// That lies under `$XDG_STATE_HOME`, or else under `~/.local/state` on Linux,
+/// `~/Library/Application Support` on macOS and `%LOCALAPPDATA%` on Windows.
 #[derive(Clone, Debug)]
 pub struct FileLogReporter {
     /// `None` for the per-user state folder.
@@ -35,7 +39,8 @@ impl FileLogReporter {
         Self::at(path.as_ref(), |incident| Ok(forms::Short(incident).to_string()))
     }
 
-    /// The short line, the traceback and the session info, between two rules.
+    /// A block for people to read: the short line, the traceback, the session info, the spans and
+    /// the breadcrumbs.
     #[must_use]
     pub fn long(path: impl AsRef<Path>) -> Self {
         Self::at(path.as_ref(), long_form)

@@ -8,12 +8,13 @@ use crate::incident::{Incident, forms};
 
 const TARGET: &str = "mongoose";
 
-/// Passes each incident to the [`log`] facade, as an error with the target `mongoose`, and flushes.
+/// Passes each incident to the `log` crate, as an error with the target `mongoose`, and flushes.
 ///
 /// It needs the feature `log`.
 ///
 /// The record is a line with the identifier, then the long form. A crash by signal is reported
-/// from a fresh run in which `main` has not installed your logger, so keep a log file as well.
+/// from a second run of the program, in which `main` has not installed your logger, so keep a log
+/// file as well.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct LogReporter {}

@@ -13,8 +13,8 @@ use crate::incident::Incident;
 /// info, the spans and the breadcrumbs, but not the identifier. If it panics or takes over a second,
 /// reporters get the incident without them.
 ///
-/// It does not edit what Rust itself would print at once on stderr: the line of a panic on another
-/// thread than `main`'s, and the error that `main` returns.
+/// It does not edit the text that plain Rust would print on stderr too: that of a panic which is
+/// caught or is on another thread than `main`'s, and the error that `main` returns.
 ///
 /// ```standalone_crate
 /// use mongoose::{ConsoleReporter, FileLogReporter, Redactor};

@@ -10,12 +10,15 @@ use crate::incident::Incident;
 /// Something that is given each incident.
 ///
 /// Your own reporter runs on a thread of its own, after the log files and the console, and gets
-/// survived incidents as well as fatal ones. If it fails, panics or outlasts the deadline, that
-/// costs one line on stderr. If it succeeds, the details count as recorded.
+/// survived incidents as well as fatal ones. If it fails, panics or outlasts the
+/// [`deadline_secs`](macro@crate::main), that costs one line on stderr. If no reporter at all
+/// succeeds, the whole incident is written to stderr.
 ///
-/// If it sends incidents off the machine, say so in [`sends`](Self::sends); a closure cannot, and
-/// always runs. A built-in sender that you call from your own reporter makes one attempt, with no
-/// outbox and no quiet period, and a dialog called so has only the deadline.
+/// If it sends incidents off the machine, say so in [`sends`](Self::sends). A closure cannot say
+/// that, so it runs even after `set_sending(false)` and under `MONGOOSE=local`.
+///
+/// A built-in sender that you call from your own reporter makes one attempt, with no outbox and no
+/// quiet period. A dialog that you call so stays open only until the deadline.
 ///
 /// ```
 /// use mongoose::{Incident, ReportError, Reporter};

@@ -22,7 +22,8 @@ use crate::sys::stderr;
 /// Adds a reporter to the declared or default ones, at any time and from any thread.
 ///
 /// A crash by signal is reported from a fresh run of the program, which has only the reporters of
-/// [`reporters!`](crate::reporters!).
+/// [`reporters!`](crate::reporters!). So declare a [`Redactor`](crate::Redactor) there: if one is
+/// registered here, the report of such a crash has its text withheld.
 pub fn register_reporter(reporter: impl Reporter + Send + Sync + 'static) {
     register(Box::new(reporter));
 }
@@ -54,10 +55,12 @@ pub fn set_session_info(key: impl AsRef<str>, value: impl Display) {
 
 /// Switches every reporter that [sends](Reporter::sends) on or off, for a consent setting. It starts on.
 ///
-/// What fails while it is off is logged, and never sent or counted in anything that is. Reports
-/// that were waiting when it was switched off, or that were kept after `set_sending(true)`, are
-/// sent only by a run that has called `set_sending(true)`. If you ask for consent, make
-/// `set_sending(false)` the first line of `main`. `MONGOOSE=local` overrides this.
+/// An incident that happens while it is off is logged, but never sent, not even as part of a count.
+/// Switching it off also holds back the reports that wait in the outbox. Those, and any that are
+/// stored after `set_sending(true)`, are sent only by a run that has called `set_sending(true)`.
+///
+/// If you ask for consent, make `set_sending(false)` the first line of `main`. `MONGOOSE=local`
+/// keeps sending off, whatever this says.
 pub fn set_sending(on: bool) {
     consent::set(on);
     #[cfg(feature = "_sender")]
@@ -83,12 +86,13 @@ pub fn last_incident() -> Option<Incident> {
     })
 }
 
-/// Reports an error that the program has handled, under the calling function's identifier, and
-/// returns that.
+/// Reports an error that the program has handled, and returns its identifier, which is that of the
+/// calling function.
 ///
 /// `error` is a [`std::error::Error`], a boxed one, an anyhow or eyre error, or a string; its
 /// causes are reported with it. The call waits up to 0.2 s for the reporters, and slower ones
 /// finish in the background. After ten calls from one function, further ones are only counted.
+/// If Mongoose has not been started, it only warns on stderr.
 ///
 /// Mark a helper that calls this `#[track_caller]`, or all of its errors get the helper's number.
 ///
@@ -112,6 +116,7 @@ pub fn report<Family>(error: &(impl Reportable<Family> + ?Sized)) -> Identifier 
 /// # Errors
 /// The panic's payload, as from [`std::panic::catch_unwind`].
 ///
+/// # Examples
 /// ```
 /// let parsed = mongoose::catch(|| "x".parse::<u8>().unwrap());
 /// assert!(parsed.is_err());
