@@ -1,14 +1,13 @@
 //! From records to bugs, commonest first.
 
 mod bug;
+mod callers;
 mod joins;
 mod likeness;
 mod occurrences;
 
-use std::borrow::Cow;
 use std::collections::btree_map::Entry;
 use std::collections::{BTreeMap, HashMap};
-use std::rc::Rc;
 
 use anyhow::{Context, Result};
 use jiff::Timestamp;
@@ -16,18 +15,15 @@ use jiff::tz::TimeZone;
 use mongoose_format::key::Digits;
 
 use crate::notes::Notes;
-use crate::output::shortened;
 use crate::record::{Record, Variant};
 pub use bug::{Bug, Key};
+use callers::{Caller, Callers, Found};
 use likeness::Sample;
 use occurrences::{Occurrence, Occurrences};
 
 /// These keep memory flat, however varied the records are.
 const MOST_VARIANTS: usize = 30_000;
 const MOST_VARIANTS_OF_A_BUG: usize = 500;
-const MOST_CALLERS: usize = 30_000;
-const MOST_CALLERS_OF_A_BUG: usize = 100;
-const LONGEST_CALLER: usize = 300;
 /// Later bugs are told apart by their five digits alone.
 const MOST_FINGERPRINTS: usize = 10_000;
 /// Later bugs keep no traceback.
@@ -38,8 +34,7 @@ pub struct Ranking<'a> {
     bugs: BTreeMap<Key, Bug>,
     /// Each has a number, in the order in which they were met, and the number of its first caller.
     variants: HashMap<(Key, Variant), (u32, u32)>,
-    /// Each bug's callers, with a variant of that bug. They are numbered from 1, and 0 is none.
-    callers: Vec<(Rc<str>, u32)>,
+    callers: Callers,
     occurrences: Occurrences,
     detail_bytes: usize,
     /// For each number, how often the console's apology has it, and the latest of those.
@@ -52,7 +47,7 @@ impl<'a> Ranking<'a> {
             notes,
             bugs: BTreeMap::new(),
             variants: HashMap::new(),
-            callers: Vec::new(),
+            callers: Callers::default(),
             occurrences: Occurrences::default(),
             detail_bytes: 0,
             apologies: BTreeMap::new(),
@@ -75,33 +70,11 @@ impl<'a> Ranking<'a> {
             None => (0, 0, &[][..]),
         };
 
-        let name = record.caller().map(|name| match name.len() {
-            ..=LONGEST_CALLER => Cow::from(name),
-            _ => Cow::from(shortened(name, LONGEST_CALLER)),
-        });
-        let name_of = |caller: &u32| &*self.callers[*caller as usize - 1].0;
-        let found = name.as_deref().map(|name| callers_met.binary_search_by_key(&name, name_of));
-        let has_room =
-            callers_met.len() < MOST_CALLERS_OF_A_BUG && self.callers.len() < MOST_CALLERS;
-        let caller = match found {
-            Some(Ok(at)) => callers_met[at],
-            Some(Err(_)) if has_room => self.callers.len() as u32 + 1,
-            _ => 0,
-        };
-        let new_caller_at = found.and_then(Result::err);
-
-        let (mut variant, known_before) = ((key, record.variant.clone()), self.variants.len());
-        let has_room = variant_count < MOST_VARIANTS_OF_A_BUG && known_before < MOST_VARIANTS;
-        let is_left_out =
-            !has_room && variant.1 != Variant::default() && !self.variants.contains_key(&variant);
-        if is_left_out {
-            variant.1 = Variant::default();
-        }
-        let (number, _) = *self.variants.entry(variant).or_insert((known_before as u32, caller));
-        if new_caller_at.is_some() && caller != 0 {
-            self.callers.extend(name.map(|name| (name.into(), number)));
-        }
-        self.occurrences.add(&record, number, caller);
+        let caller = self.callers.find(record.caller(), callers_met);
+        let variants_before = self.variants.len();
+        let (variant, is_left_out) =
+            self.number_variant(key, &record.variant, variant_count, caller.number());
+        self.occurrences.add(&record, variant, caller.number());
         let is_since_fix =
             self.notes.get(record.digits).and_then(|note| note.is_fixed_by(record.version()?));
         let sample = is_since_fix.map(|is_since_fix| (Sample::of(&record), is_since_fix));
@@ -119,19 +92,41 @@ impl<'a> Ranking<'a> {
             }
             Entry::Vacant(new) => new.insert(Bug::new(record)),
         };
-        bug.variants_met += self.variants.len() - known_before;
+        bug.variants_met += self.variants.len() - variants_before;
         bug.is_exact &= !is_left_out && !is_lumped;
-        if let Some(at) = new_caller_at {
-            match caller {
-                0 => bug.is_exact = false,
-                _ => bug.callers_met.insert(at, caller),
+        match caller {
+            Found::New { number, position, name } => {
+                self.callers.0.push(Caller { name, variant });
+                bug.callers_met.insert(position, number);
             }
+            Found::LeftOut => bug.is_exact = false,
+            Found::Absent | Found::Known(_) => {}
         }
         if let Some((sample, is_since_fix)) = sample {
             bug.likeness.get_or_insert_default().add(sample, is_since_fix);
         }
         self.detail_bytes = self.detail_bytes - held + bug.example.weight();
         !is_left_out
+    }
+
+    /// Returns the variant's number, and whether it was left out for lack of room. The number is
+    /// then that of the default variant. `of_bug` is how many variants the bug has had.
+    fn number_variant(
+        &mut self,
+        key: Key,
+        variant: &Variant,
+        of_bug: usize,
+        caller: u32,
+    ) -> (u32, bool) {
+        let (mut entry, known) = ((key, variant.clone()), self.variants.len());
+        let has_room = of_bug < MOST_VARIANTS_OF_A_BUG && known < MOST_VARIANTS;
+        let is_left_out =
+            !has_room && *variant != Variant::default() && !self.variants.contains_key(&entry);
+        if is_left_out {
+            entry.1 = Variant::default();
+        }
+        let (number, _) = *self.variants.entry(entry).or_insert((known as u32, caller));
+        (number, is_left_out)
     }
 
     /// An apology's incident may be in the logs too, so only those beyond the logs' count are added.
@@ -182,7 +177,7 @@ impl<'a> Ranking<'a> {
     fn count(&mut self, variants: Vec<((Key, Variant), (u32, u32))>) -> Result<()> {
         let zone = TimeZone::system();
         let mut of_variant = vec![None; variants.len()];
-        let mut of_caller = vec![0_u64; self.callers.len() + 1];
+        let mut of_caller = vec![0_u64; self.callers.0.len()];
         let count = |occurrence: &Occurrence| {
             let (variant, incidents) = (occurrence.variant as usize, occurrence.incidents());
             let ((key, _), _) = &variants[variant];
@@ -190,9 +185,8 @@ impl<'a> Ranking<'a> {
             if let Some(bug) = self.bugs.get_mut(key) {
                 bug.add_incidents(zone.to_datetime(time).date(), incidents);
             }
-            for total in
-                [of_variant[variant].get_or_insert(0), &mut of_caller[occurrence.caller as usize]]
-            {
+            let of_caller = of_caller.get_mut(occurrence.caller as usize);
+            for total in of_caller.into_iter().chain([of_variant[variant].get_or_insert(0)]) {
                 *total = total.saturating_add(incidents);
             }
         };
@@ -200,7 +194,7 @@ impl<'a> Ranking<'a> {
             .each_distinct(count)
             .context("a temporary file cannot be read back")?;
 
-        for ((name, variant), &count) in self.callers.iter().zip(&of_caller[1..]) {
+        for (Caller { name, variant }, count) in self.callers.0.iter().zip(of_caller) {
             let ((key, _), _) = &variants[*variant as usize];
             if count > 0
                 && let Some(bug) = self.bugs.get_mut(key)
@@ -211,8 +205,8 @@ impl<'a> Ranking<'a> {
         for (((key, variant), (_, caller)), count) in variants.into_iter().zip(of_variant) {
             let Some((bug, count)) = self.bugs.get_mut(&key).zip(count) else { continue };
             // The default variant stands for many, so it has no one caller.
-            let caller = match (caller as usize).checked_sub(1) {
-                Some(at) if variant != Variant::default() => Some(self.callers[at].0.clone()),
+            let caller = match self.callers.0.get(caller as usize) {
+                Some(caller) if variant != Variant::default() => Some(caller.name.clone()),
                 _ => None,
             };
             bug.add_to_variant(variant, caller, count);

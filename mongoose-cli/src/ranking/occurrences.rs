@@ -26,7 +26,7 @@ pub struct Occurrence {
     message: u64,
     /// Which variant of which bug it is.
     pub variant: u32,
-    /// Which caller of that bug it has, counting from 1, or 0.
+    /// The number of its caller, which is past the last one if it has none.
     pub caller: u32,
     pub unix_seconds: i64,
     count: u64,

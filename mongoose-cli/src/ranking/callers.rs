@@ -1,0 +1,66 @@
+//! Numbers the callers of all bugs, so that an occurrence holds four bytes in place of a name.
+
+use std::borrow::Cow;
+use std::rc::Rc;
+
+use crate::output::shortened;
+
+/// These keep memory flat, however varied the records are.
+const MOST: usize = 30_000;
+const MOST_OF_A_BUG: usize = 100;
+const LONGEST_NAME: usize = 300;
+
+/// The number of an occurrence whose caller is unknown, or was left out.
+const NO_CALLER: u32 = u32::MAX;
+
+pub struct Caller {
+    pub name: Rc<str>,
+    /// The number of one of its bug's variants. Bugs can still be joined, and this follows them.
+    pub variant: u32,
+}
+
+/// How a record's caller stands to those that its bug has had.
+pub enum Found {
+    /// The record names none.
+    Absent,
+    Known(u32),
+    /// It will get this number, and belongs at `position` among the bug's.
+    New {
+        number: u32,
+        position: usize,
+        name: Rc<str>,
+    },
+    /// It is new, and there is no room for it.
+    LeftOut,
+}
+
+impl Found {
+    pub fn number(&self) -> u32 {
+        match *self {
+            Self::Known(number) | Self::New { number, .. } => number,
+            Self::Absent | Self::LeftOut => NO_CALLER,
+        }
+    }
+}
+
+/// A caller's number is its index here.
+#[derive(Default)]
+pub struct Callers(pub Vec<Caller>);
+
+impl Callers {
+    /// `of_bug` has the numbers of the bug's callers, in the order of their names.
+    pub fn find(&self, name: Option<&str>, of_bug: &[u32]) -> Found {
+        let name = match name {
+            None => return Found::Absent,
+            Some(name) if name.len() <= LONGEST_NAME => Cow::from(name),
+            Some(name) => Cow::from(shortened(name, LONGEST_NAME)),
+        };
+        match of_bug.binary_search_by_key(&&*name, |&number| &self.0[number as usize].name) {
+            Ok(position) => Found::Known(of_bug[position]),
+            Err(_) if of_bug.len() >= MOST_OF_A_BUG || self.0.len() >= MOST => Found::LeftOut,
+            Err(position) => {
+                Found::New { number: self.0.len() as u32, position, name: name.into() }
+            }
+        }
+    }
+}
