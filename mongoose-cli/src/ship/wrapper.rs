@@ -96,18 +96,10 @@ fn link(rustc: &Rustc) -> Result<ExitStatus> {
         (Err(error), Some(_)) => {
             return Err(error.context(format!("{name} cannot be given a frame table")));
         }
-        // Inside another tool's build, a program without a table is better than none.
-        (failure, None) => {
-            let compiler = as_cargo_would()?;
-            let cause =
-                failure.err().map_or("it cannot be linked with debug info".to_owned(), |error| {
-                    format!("{error:#}")
-                });
-            if compiler.status.success() {
-                output::complain("warning", &format!("{name} has no frame table: {cause}"));
-            }
-            return show(&compiler);
+        (Ok(Attempt::Failed(_)), None) => {
+            return link_without_table(rustc, "it cannot be linked with debug info");
         }
+        (Err(error), None) => return link_without_table(rustc, &format!("{error:#}")),
     };
     match receipts {
         _ if !compiler.status.success() => {}
@@ -124,6 +116,15 @@ fn link(rustc: &Rustc) -> Result<ExitStatus> {
             );
         }
         None => {}
+    }
+    show(&compiler)
+}
+
+/// Inside another tool's build, a program without a table is better than none.
+fn link_without_table(rustc: &Rustc, cause: &str) -> Result<ExitStatus> {
+    let compiler = rustc.run(None, Stdio::piped)?;
+    if compiler.status.success() {
+        output::complain("warning", &format!("{} has no frame table: {cause}", rustc.crate_name()));
     }
     show(&compiler)
 }
