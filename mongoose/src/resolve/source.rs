@@ -9,7 +9,7 @@ use mongoose_format::function_map::FunctionMap;
 use mongoose_format::text;
 
 use crate::incident::Frame;
-use crate::supervisor::{Purpose, Task};
+use crate::supervisor::Task;
 
 const LARGEST_FILE: u64 = 16 << 20;
 const LONGEST_LINE: usize = 240;
@@ -52,7 +52,7 @@ pub fn attach(
     }
     let search = move || read_all(wanted, &hints);
     let found = match reading {
-        Reading::InTask => Task::spawn(Purpose::Step, search).wait(Instant::now() + PATIENCE),
+        Reading::InTask => Task::spawn_first(search).wait(Instant::now() + PATIENCE),
         Reading::Here => Some(Ok(search())),
     };
     let Some(found) = found else { return false };

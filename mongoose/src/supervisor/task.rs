@@ -17,6 +17,13 @@ impl<T: Send + 'static> Task<T> {
         Self(slot, PhantomData)
     }
 
+    /// Goes ahead of every job that is waiting. If the system has no thread to give, the caller
+    /// therefore runs this job and no other, so it may hold a lock that another job needs.
+    pub fn spawn_first(work: impl FnOnce() -> T + Send + 'static) -> Self {
+        let (slot, _) = start(Job { is_urgent: true, ..Job::new(Purpose::Step, work) });
+        Self(slot, PhantomData)
+    }
+
     /// Returns `None` if the lane is full.
     pub fn spawn_in(
         lane: Lane,
