@@ -11,6 +11,9 @@ use mongoose_format::symbol::{clean, crate_of};
 
 use crate::debug_info::{Call, DebugInfo, UNREADABLE};
 
+/// Compilers start each function at a multiple of this many bytes, or of fewer.
+const FUNCTION_ALIGNMENT: u64 = 16;
+
 pub type Visitor<'v> = &'v mut dyn FnMut(Range<u64>, &[Link]) -> Result<()>;
 
 pub struct Chains<'a> {
@@ -40,13 +43,16 @@ impl<'a> Chains<'a> {
         Self { info, locator, roots, names: Vec::new(), numbers, files, kinds, outside_functions }
     }
 
-    /// Visits ranges in order. The padding after a function counts as a part of it.
+    /// Visits ranges in order. The padding after a function counts as a part of it, which keeps the
+    /// table small. A longer gap may be assembly whose symbol has no size, and has no chain.
     pub fn each(&mut self, mut boundaries: Vec<u64>, visit: Visitor) -> Result<()> {
         boundaries.sort_unstable();
         boundaries.dedup();
         let functions = self.info.functions().context(UNREADABLE)?;
         for (index, (range, name)) in functions.iter().enumerate() {
-            let end = functions.get(index + 1).map_or(range.end, |(next, _)| next.start);
+            let next = functions.get(index + 1).map_or(range.end, |(next, _)| next.start);
+            let end =
+                if next.saturating_sub(range.end) < FUNCTION_ALIGNMENT { next } else { range.end };
             let first = |address| boundaries.partition_point(|&boundary| boundary < address);
             let inner = &boundaries[first(range.start + 1)..first(range.end)];
             let starts = [&[range.start], inner].concat();
@@ -58,6 +64,9 @@ impl<'a> Chains<'a> {
             self.in_function(name, &frames, &mut |chain| {
                 visit(ranges.next().unwrap_or_default(), chain)
             })?;
+            if end < next {
+                visit(end..next, &[])?;
+            }
         }
         Ok(())
     }
@@ -158,4 +167,44 @@ fn number(names: &mut Vec<String>, numbers: &mut HashMap<String, u32>, name: &st
         names.push(name.to_owned());
         names.len() as u32 - 1
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use mongoose_format::function_map::FunctionMap;
+
+    use super::*;
+
+    struct SymbolsAlone;
+
+    impl DebugInfo for SymbolsAlone {
+        fn functions(&self) -> Result<Vec<(Range<u64>, String)>> {
+            Ok([(0..1, "one::f"), (16..28, "two::f"), (80..90, "three::f")]
+                .map(|(range, name)| (range, name.to_owned()))
+                .into())
+        }
+
+        fn roots(&self, _: &Locator) -> Result<Vec<String>> {
+            Ok(Vec::new())
+        }
+
+        fn boundaries(&self, _: &dyn Fn(&str) -> bool) -> Result<Vec<u64>> {
+            Ok(Vec::new())
+        }
+
+        fn each_call_at(&self, _: u64, _: &mut dyn FnMut(Call)) -> Result<()> {
+            Ok(())
+        }
+    }
+
+    #[test]
+    fn a_function_has_its_padding_but_not_the_unknown_code_after_it() {
+        let (locator, mut visited) = (Locator::new(FunctionMap::default(), &[]), Vec::new());
+        let mut visit = |range, chain: &[Link]| {
+            visited.push((range, chain.len()));
+            Ok(())
+        };
+        Chains::new(&SymbolsAlone, &locator, Vec::new()).each(Vec::new(), &mut visit).unwrap();
+        assert_eq!(visited, [(0..16, 1), (16..28, 1), (28..80, 0), (80..90, 1)]);
+    }
 }
