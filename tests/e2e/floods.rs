@@ -52,7 +52,7 @@ fn a_call_that_is_only_counted_reads_no_file() {
         };
         // Each full record reads the source file. The few reads after those are the looks at the
         // count, and those of any log that is still being written.
-        assert!(in_ten.parse::<u64>().unwrap() > 20 && in_a_thousand.parse::<u64>().unwrap() < 200);
+        assert!(in_ten.parse::<u64>().unwrap() > 20 && in_a_thousand.parse::<u64>().unwrap() < 20);
         assert_eq!(newest, outcome.incidents[0].identifier().to_string());
         assert_ten_in_full_then_counts(&outcome.incidents, 1012);
     }
